@@ -1,0 +1,1 @@
+"""Driftscope: when data drifted, where and why, and a repaired model."""

@@ -1,0 +1,1 @@
+"""The methods and the data. Nothing here imports Prefect or Bokeh."""

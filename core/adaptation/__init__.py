@@ -1,0 +1,1 @@
+"""The adaptive ensemble, and drift in the labels."""

@@ -1,0 +1,1 @@
+"""Alarms, their explanations and the drift degree."""

@@ -1,0 +1,1 @@
+"""Feature-level comparisons: DataShiftExplorer and parallel histograms."""

@@ -1,0 +1,1 @@
+"""Rows as numbers, with the scaling fixed by the reference."""

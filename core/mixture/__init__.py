@@ -1,0 +1,1 @@
+"""The incremental Gaussian mixture of DriftVis, section 4.1."""

@@ -1,0 +1,1 @@
+"""Out-of-distribution scores and the grid layout of OoDAnalyzer."""

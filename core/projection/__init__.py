@@ -1,0 +1,1 @@
+"""Stable two-dimensional layouts of a stream."""

@@ -1,0 +1,7 @@
+"""Settings for the projections."""
+
+from .group import Group
+
+
+class ProjectionSettings(Group):
+    """Projection"""

@@ -1,0 +1,1 @@
+"""Files and frames, read as a stream of typed Arrow tables."""

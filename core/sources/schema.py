@@ -1,0 +1,56 @@
+"""What each column of a stream is, as fixed from the reference."""
+
+from typing import Literal
+
+import pyarrow as pa
+from pydantic import BaseModel, ConfigDict
+
+ROW = "__row__"
+"""The row's number in the source, from 0 (int64). Rows of a separate reference file count from -n to -1."""
+
+TIME = "__time__"
+"""The row's time (timestamp in microseconds), present when the stream has one."""
+
+Kind = Literal["numeric", "categorical", "boolean", "text", "image", "embedding"]
+Role = Literal["feature", "label", "prediction", "probability", "id", "segment", "left_out"]
+
+ARROW_TYPES: dict[Kind, pa.DataType] = {
+    "numeric": pa.float64(),
+    "categorical": pa.string(),
+    "boolean": pa.bool_(),
+    "text": pa.string(),
+    "image": pa.string(),
+    "embedding": pa.list_(pa.float32()),
+}
+
+
+class Column(BaseModel):
+    """A source column. `note` tells the user why it is read as it is, where that is not plain."""
+
+    model_config = ConfigDict(frozen=True)
+
+    name: str
+    kind: Kind
+    role: Role = "feature"
+    note: str | None = None
+
+
+class Schema(BaseModel):
+    """The columns of a typed table, which holds ROW, then TIME if `timed`, then these in order."""
+
+    model_config = ConfigDict(frozen=True)
+
+    columns: tuple[Column, ...]
+    timed: bool = False
+    timezone: str | None = None
+
+    def with_role(self, *roles: Role) -> tuple[Column, ...]:
+        return tuple(column for column in self.columns if column.role in roles)
+
+    def one(self, role: Role) -> Column | None:
+        """The column with a role that only one can have, if there is one."""
+        return next(iter(self.with_role(role)), None)
+
+    def arrow(self) -> pa.Schema:
+        time = [(TIME, pa.timestamp("us", self.timezone))] if self.timed else []
+        return pa.schema([(ROW, pa.int64()), *time, *((c.name, ARROW_TYPES[c.kind]) for c in self.columns)])

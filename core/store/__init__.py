@@ -1,0 +1,1 @@
+"""The folder of Parquet and JSON that keeps every window."""

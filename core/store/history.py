@@ -1,0 +1,78 @@
+"""Reading past windows, whether they are on disk or in memory."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..features.record import Features
+from ..settings import Settings
+from ..sources.schema import ROW, Schema
+from ..windows.window import REFERENCE
+from .part import Part
+
+if TYPE_CHECKING:
+    from ..features.space import FeatureSpace
+
+
+class History(ABC):
+    """The reference, as window -1, and the windows from 0 to `len(history) - 1`."""
+
+    settings: Settings
+    schema: Schema
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def summary(self, window: int) -> Mapping[str, Any]:
+        """A window's line of the timeline."""
+
+    @abstractmethod
+    def table(self, window: int, name: str, columns: Sequence[str] | None = None) -> pa.Table | None:
+        """One of a window's tables, or None if no stage wrote it."""
+
+    @abstractmethod
+    def state(self, window: int, stage: str) -> Mapping[str, Part]:
+        """What a stage saved after a window."""
+
+    def rows(self, window: int, columns: Sequence[str] | None = None) -> pa.Table:
+        """A window's typed source rows."""
+        return self.table(window, "rows", columns)
+
+    def results(self, window: int) -> pa.Table:
+        """A window's per-row results: `row`, and what its stages added. In the order of `rows`."""
+        return self.table(window, "results")
+
+    @cached_property
+    def space(self) -> "FeatureSpace":
+        """The encoder that was fitted on the reference."""
+        from ..features.space import FeatureSpace
+
+        return FeatureSpace.load(self.state(REFERENCE, "features"), self.settings, self.schema)
+
+    def features(self, window: int) -> Features:
+        """A window's rows as the stages saw them."""
+        return self.space.encode(self.rows(window), self.table(window, "media"))
+
+    def locate(self, rows: Iterable[int]) -> dict[int, np.ndarray]:
+        """Where source rows are kept: by the first window that holds them, their positions in it."""
+        wanted = np.unique(np.fromiter(rows, dtype=np.int64))
+        found = {}
+        for window in range(REFERENCE, len(self)):
+            if not len(wanted):
+                break
+            summary = self.summary(window)
+            first, last = summary["first_row"], summary["last_row"]
+            if first is None or np.searchsorted(wanted, first) == np.searchsorted(wanted, last, "right"):
+                continue
+            if (table := self.table(window, "rows", [ROW])) is not None:
+                held = pc.is_in(table[ROW], pa.array(wanted)).to_numpy()
+                if held.any():
+                    found[window] = np.flatnonzero(held)
+                    wanted = np.setdiff1d(wanted, table[ROW].to_numpy()[held])
+        return found

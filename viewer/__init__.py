@@ -1,0 +1,1 @@
+"""The Bokeh server app and the report."""
