@@ -1,0 +1,113 @@
+"""The energy distance (Székely and Rizzo, 2013), as in equation 1 of DriftVis (Yang et al., 2020).
+
+With A the mean distance between the rows of x and those of y, and B and C the mean distances within x and within y
+(a row's distance to itself included), the degree is (2A − B − C) / 2A: 0 for equal samples, and at most 1.
+"""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..arrays import Floats
+
+_DIRECT_WORK = 60_000
+"""Up to this many coordinate differences, taking them one by one is quicker than setting up a matrix product."""
+_STRIP, _BLOCK = 128, 1024
+"""The shape of a block of distances, chosen to stay in a core's cache."""
+_THREADED_PAIRS = 4_000_000
+_SINGLE_PRECISION_LIMIT = 1e-3
+"""Single precision serves while squared distances are above this share of the squared norms that they are made from."""
+
+
+def energy_degree(x: Floats, y: Floats, within_x: float | None = None) -> float:
+    """Equation 1 for two finite (rows, dimensions) arrays. Pass `mean_distance(x)` to reuse it for many y."""
+    between = mean_distance(x, y)
+    if between == 0:
+        return 0.0
+    within = (mean_distance(x) if within_x is None else within_x) + mean_distance(y)
+    return max(0.0, 1 - within / (2 * between))
+
+
+def column_degrees(x: Floats, y: Floats) -> Floats:
+    """Equation 1 for each column on its own, from the sorted values: 2A − B − C = 2∫(F − G)² and A = ∫F + G − 2FG."""
+    pooled = np.concatenate([x.T, y.T], axis=1, dtype=np.float64)
+    order = pooled.argsort(axis=1)
+    pooled.sort(axis=1)
+    gaps = pooled[:, 1:] - pooled[:, :-1]
+    from_x = (order[:, :-1] < len(x)).cumsum(axis=1)
+    f, g = from_x / len(x), (np.arange(1, pooled.shape[1]) - from_x) / len(y)
+    excess = np.einsum("ij,ij->i", (f - g) ** 2, gaps)
+    between = np.einsum("ij,ij->i", f + g - 2 * f * g, gaps)
+    return np.divide(excess, between, out=np.zeros_like(excess), where=between > 0)
+
+
+def mean_distance(x: Floats, y: Floats | None = None) -> float:
+    """The mean Euclidean distance over all pairs of a row of x and a row of y (or of x again), in bounded memory.
+
+    Blocks are summed in a fixed order, so the result does not depend on the number of threads.
+    """
+    other = x if y is None else y
+    pairs = len(x) * len(other)
+    if x.shape[1] == 0 or (y is None and len(x) == 1):
+        return 0.0
+    if pairs * x.shape[1] <= _DIRECT_WORK:
+        return float(cdist(x, other).sum()) / pairs
+    if len(x) > len(other):
+        x, other = other, x
+    blocks = _Blocks.of(x, other, symmetric=y is None)
+    starts = range(0, len(x), _STRIP)
+    if pairs < _THREADED_PAIRS:
+        return blocks.unit * sum(map(blocks.strip_sum, starts)) / pairs
+    with ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
+        return blocks.unit * sum(pool.map(blocks.strip_sum, starts)) / pairs
+
+
+@dataclass(frozen=True)
+class _Blocks:
+    """Squared distances as one product, |a − b|² = (−2a, |a|², 1) · (b, 1, |b|²), in double and single precision."""
+
+    double: tuple[Floats, Floats]
+    single: tuple[Floats, Floats]
+    symmetric: bool
+    unit: float
+
+    @classmethod
+    def of(cls, x: Floats, y: Floats, symmetric: bool) -> "_Blocks":
+        centre = x.mean(axis=0, dtype=np.float64)
+        a, b = x - centre, y - centre
+        unit = float(max(np.abs(a).max(), np.abs(b).max())) or 1.0
+        a /= unit
+        b /= unit
+        left = np.column_stack([-2 * a, np.einsum("ij,ij->i", a, a), np.ones(len(a))])
+        right = np.column_stack([b, np.ones(len(b)), np.einsum("ij,ij->i", b, b)])
+        return cls((left, right), (left.astype(np.float32), right.astype(np.float32)), symmetric, unit)
+
+    def strip_sum(self, start: int) -> float:
+        """The sum of distances from a strip of rows. Of a symmetric matrix, only the upper triangle is computed."""
+        rows = slice(start, start + _STRIP)
+        left, right = self.double
+        total, first = 0.0, 0
+        if self.symmetric:
+            square = left[rows] @ right[rows].T
+            np.fill_diagonal(square, 0)
+            total, first = _root_sum(np.maximum(square, 0, out=square)) / 2, start + _STRIP
+        limit = _SINGLE_PRECISION_LIMIT * left[rows, -2].max()
+        precise = False
+        for column in range(first, len(right), _BLOCK):
+            columns = slice(column, column + _BLOCK)
+            if not precise:
+                square = self.single[0][rows] @ self.single[1][columns].T
+                precise = square.min() <= limit
+            if precise:
+                square = left[rows] @ right[columns].T
+                np.maximum(square, 0, out=square)
+            total += _root_sum(square)
+        return 2 * total if self.symmetric else total
+
+
+def _root_sum(square: Floats) -> float:
+    np.sqrt(square, out=square)
+    return float((square @ np.ones(square.shape[1], square.dtype)).sum(dtype=np.float64))
