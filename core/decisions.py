@@ -1,12 +1,23 @@
 """An analyst's decisions: inputs that the pipeline replays."""
 
-from typing import Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 Action = Literal[
     "build-learner", "include-learner", "drop-learner", "merge-components", "mark-samples", "accept-reference"
 ]
+
+RowNumber = Annotated[int, Field(gt=-(2**63), lt=2**63)]
+
+_TAKES: dict[Action, tuple[str, ...]] = {
+    "build-learner": ("rows", "components"),
+    "include-learner": ("learner",),
+    "drop-learner": ("learner",),
+    "merge-components": ("rows", "components"),
+    "mark-samples": ("rows", "components"),
+    "accept-reference": ("rows",),
+}
 
 
 class Decision(BaseModel):
@@ -16,8 +27,20 @@ class Decision(BaseModel):
 
     window: int = Field(ge=0)
     action: Action
-    rows: tuple[int, ...] = ()
+    rows: tuple[RowNumber, ...] = ()
     """Row numbers in the source, from this window or earlier ones."""
     components: tuple[int, ...] = ()
     learner: int | None = None
     name: str | None = None
+
+    @model_validator(mode="after")
+    def _fits_action(self) -> Self:
+        given = [field for field in ("rows", "components", "learner") if getattr(self, field) not in ((), None)]
+        takes = _TAKES[self.action]
+        if extra := [field for field in given if field not in takes]:
+            raise ValueError(f"{self.action} takes no {extra[0]}")
+        if not given and self.action not in ("accept-reference", "build-learner"):
+            raise ValueError(f"{self.action} needs {' or '.join(takes).replace('learner', 'a learner')}")
+        if self.action == "merge-components" and not self.rows and len(set(self.components)) < 2:
+            raise ValueError("merge-components needs two components or more")
+        return self
