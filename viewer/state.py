@@ -1,0 +1,119 @@
+"""What one open page is looking at. Views read it, change it with `set`, and hear of each other's changes."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from ..core.arrays import Ints
+from ..core.windows.window import REFERENCE
+from .background import Background
+
+if TYPE_CHECKING:
+    from ..core.store.reader import Store
+
+Tone = Literal["ok", "alarm", "warn", "muted"]
+Listener = Callable[[frozenset[str]], None]
+
+TOPICS = frozenset({"store", "window", "view", "selected", "highlighted", "pinned", "brushed", "hidden", "column"})
+"""The names that `set` takes and listeners are told. `store` means that its windows were added to or recomputed."""
+
+ROW_SETS = ("selected", "highlighted", "pinned")
+
+
+@dataclass(frozen=True, eq=False)
+class Notice:
+    text: str
+    tone: Tone
+
+
+@dataclass(frozen=True, eq=False)
+class Download:
+    filename: str
+    text: str
+
+
+class ViewerState:
+    """The shared selection. Rows are sorted row numbers of the source, and may lie in any window."""
+
+    def __init__(self, store: "Store", *, read_only: bool = False, background: Background | None = None) -> None:
+        self.store = store
+        self.read_only = read_only
+        self.background = background or Background()
+        self.window: int = len(store) - 1
+        """The window on show; -1, the reference, only while the store has no other."""
+        self.view = "overview"
+        self.selected: Ints = _row_set(())
+        """The rows that the user chose, with a lasso for instance."""
+        self.highlighted: Ints = _row_set(())
+        """Rows to point out for a moment, as while the pointer is over a learner."""
+        self.pinned: Ints = _row_set(())
+        """Rows of other windows that the scatterplot shows as points, so that they can be selected."""
+        self.brushed: tuple[int, int] | None = None
+        """The first and last window of the range brushed on the timeline."""
+        self.hidden: frozenset[int] = frozenset()
+        """The components that are not drawn."""
+        self.column: str | None = None
+        """The source column that the user asked to look at."""
+        self.notice: Notice | None = None
+        self.download: Download | None = None
+        self._listeners: list[Listener] = []
+        self.background.report = lambda text: self.notify(text, "alarm")
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The current window's line of the timeline."""
+        return dict(self.store.summary(self.window))
+
+    @property
+    def scored(self) -> bool:
+        """Whether the current window went through the stages: it is not the reference, empty or too small."""
+        return self.window != REFERENCE and self.summary["state"] == "ok"
+
+    def subscribe(self, listener: Listener) -> None:
+        """Call `listener` with the names of what changed. Views need not: the shell calls their `update`."""
+        self._listeners.append(listener)
+
+    def set(self, **values: Any) -> None:
+        """Change some of the `TOPICS` together, and tell the listeners once about those that really changed."""
+        if unknown := values.keys() - (TOPICS - {"store"}):
+            raise TypeError(f"The viewer's state has no {sorted(unknown)}")
+        self._publish({name for name, value in values.items() if self._assign(name, value)})
+
+    def refresh(self) -> None:
+        """Take up what a run or a replay wrote. A page that was on the newest window moves on to the new newest."""
+        following = self.window == len(self.store) - 1
+        if self.store.refresh():
+            self._assign("window", len(self.store) - 1 if following else self.window)
+            self._publish({"store", "window"})
+
+    def notify(self, text: str, tone: Tone = "ok") -> None:
+        """Show a short message, as plain text, in a corner of the page."""
+        self.notice = Notice(text, tone)
+        self._publish({"notice"})
+
+    def offer(self, filename: str, text: str) -> None:
+        """Have the browser save a text file."""
+        self.download = Download(filename, text)
+        self._publish({"download"})
+
+    def _assign(self, name: str, value: Any) -> bool:
+        if name in ROW_SETS:
+            value = _row_set(value)
+        elif name == "window":
+            value = min(max(int(value), 0), len(self.store) - 1)
+        elif name == "hidden":
+            value = frozenset(map(int, value))
+        old = getattr(self, name)
+        setattr(self, name, value)
+        return not (np.array_equal(old, value) if name in ROW_SETS else old == value)
+
+    def _publish(self, changed: Iterable[str]) -> None:
+        if names := frozenset(changed):
+            for listener in tuple(self._listeners):
+                listener(names)
+
+
+def _row_set(rows: Iterable[int]) -> Ints:
+    return np.unique(np.asarray(rows if isinstance(rows, np.ndarray) else list(rows), dtype=np.int64))

@@ -1,0 +1,1 @@
+"""The look of the viewer and the report: colours, safe text, cards and figures."""

@@ -1,0 +1,98 @@
+"""Users' text stays text: in HTML, and on Bokeh's canvas, which would read some of it as TeX.
+
+Values in tooltips (`@field`), and the labels of buttons and selects, are safe as they are.
+"""
+
+import math
+import re
+from collections.abc import Collection, Iterable, Sequence
+from datetime import datetime, time
+from typing import Any
+
+from markupsafe import Markup
+
+from ..state import Tone
+
+MISSING = "–"
+TEX_DELIMITER = re.compile(r"\$(?=\$)|\\(?=[\[(])")
+WORD_JOINER = "\u2060"
+
+
+def html(template: str, *values: Any, **named: Any) -> Markup:
+    """Fill a template's `{}` fields, escaping every value that is not itself the result of `html`."""
+    return Markup(template).format(*values, **named)
+
+
+def join(pieces: Iterable[Any], separator: str = "") -> Markup:
+    return Markup(separator).join(pieces)
+
+
+def shorten(text: str, most: int = 40) -> str:
+    """One line of at most `most` characters."""
+    line = " ".join(text.split())
+    return line if len(line) <= most else line[: most - 1] + "…"
+
+
+def label(text: str, most: int = 40) -> str:
+    """Text for a title, an axis label, a tick, a factor or a Label: an invisible character breaks TeX's delimiters."""
+    return TEX_DELIMITER.sub(lambda found: found[0] + WORD_JOINER, shorten(text, most))
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """A number for reading, with about `digits` significant digits."""
+    if value is None or math.isnan(value):
+        return MISSING
+    return f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e15 else f"{value:.{digits}g}"
+
+
+def percent(share: float | None, digits: int = 0) -> str:
+    return MISSING if share is None or math.isnan(share) else f"{share:.{digits}%}"
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def cell(value: Any, most: int = 80) -> str:
+    """A source row's value, as plain text."""
+    if value is None:
+        return MISSING
+    if isinstance(value, float):
+        return number(value, 6)
+    if isinstance(value, datetime):
+        return value.date().isoformat() if value.time() == time() else value.isoformat(" ", "seconds")
+    if isinstance(value, list):
+        return count(len(value), "number")
+    return shorten(str(value), most)
+
+
+def badge(text: str, tone: Tone = "muted") -> Markup:
+    return html('<span class="badge {}">{}</span>', tone, text)
+
+
+def swatch(colour: str) -> Markup:
+    return html('<span class="swatch" style="background:{}"></span>', colour)
+
+
+def bar(share: float, colour: str) -> Markup:
+    """A small horizontal bar, for a table's cell."""
+    width = 0.0 if math.isnan(share) else min(max(share, 0.0), 1.0)
+    return html('<span class="bar"><i style="width:{:.1%};background:{}"></i></span>', width, colour)
+
+
+def table(header: Sequence[Any], rows: Iterable[Sequence[Any]], numeric: Collection[int] = ()) -> Markup:
+    """An HTML table. The columns at the positions in `numeric` are set flush right."""
+
+    def line(tag: str, cells: Sequence[Any]) -> Markup:
+        kinds = ("num" if position in numeric else "" for position in range(len(cells)))
+        pieces = (html('<{0} class="{1}">{2}</{0}>', tag, *pair) for pair in zip(kinds, cells, strict=True))
+        return html("<tr>{}</tr>", join(pieces))
+
+    body = join(line("td", row) for row in rows)
+    return html('<div class="scroll"><table><thead>{}</thead><tbody>{}</tbody></table></div>', line("th", header), body)
+
+
+def empty(title: str, remedy: str = "") -> Markup:
+    """An empty state: what is absent, and what to do about it. `Backticks` in the remedy mark a command."""
+    pieces = (html("<code>{}</code>", piece) if odd % 2 else piece for odd, piece in enumerate(remedy.split("`")))
+    return html('<div class="empty"><b>{}</b><p>{}</p></div>', title, join(pieces))
