@@ -1,0 +1,108 @@
+"""A set of Gaussians, each kept as the exact moments of the rows that it has taken in."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.special import fdtri
+
+from ..arrays import Floats, Ints
+from .offline import RIDGE
+
+COVERAGE = 0.95
+BLOCK_ROWS = 4096
+
+
+@dataclass(frozen=True)
+class Gaussians:
+    counts: Floats
+    means: Floats
+    scatters: Floats
+    """Sums of the outer products of the rows' deviations from their mean."""
+
+    @classmethod
+    def of(cls, points: Floats, groups: Ints, size: int) -> Self:
+        """The moments of `size` groups of rows. A group may be empty."""
+        dimensions = points.shape[1]
+        means, scatters = np.zeros((size, dimensions)), np.zeros((size, dimensions, dimensions))
+        for group in np.unique(groups):
+            members = np.asarray(points[groups == group], dtype=np.float64)
+            means[group] = members.mean(axis=0)
+            deviations = members - means[group]
+            scatters[group] = deviations.T @ deviations
+        return cls(np.bincount(groups, minlength=size).astype(np.float64), means, scatters)
+
+    @classmethod
+    def join(cls, *sets: Self) -> Self:
+        return cls(*(np.concatenate([getattr(s, name) for s in sets]) for name in ("counts", "means", "scatters")))
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def take(self, which: Ints) -> Self:
+        return type(self)(self.counts[which], self.means[which], self.scatters[which])
+
+    def pooled(self, groups: Ints) -> Self:
+        """One Gaussian for each group 0, 1, …, with the moments of all its members' rows (Chan et al., 1979)."""
+        member = (groups == np.arange(groups.max() + 1)[:, None]).astype(np.float64)
+        counts = member @ self.counts
+        means = member @ (self.means * self.counts[:, None]) / counts[:, None]
+        apart = self.means - means[groups]
+        spread = self.scatters + self.counts[:, None, None] * apart[:, :, None] * apart[:, None, :]
+        return type(self)(counts, means, np.tensordot(member, spread, axes=1))
+
+    def updated(self, points: Floats, groups: Ints) -> Self:
+        """These Gaussians after each row has joined the one that `groups` names."""
+        both = self.join(self, self.of(points, groups, len(self)))
+        return both.pooled(np.tile(np.arange(len(self)), 2))
+
+    @cached_property
+    def covariances(self) -> Floats:
+        return self.scatters / self.counts[:, None, None] + RIDGE * np.eye(self.means.shape[1])
+
+    @cached_property
+    def _whiteners(self) -> Floats:
+        return np.linalg.inv(np.linalg.cholesky(self.covariances)).transpose(0, 2, 1)
+
+    @cached_property
+    def limits(self) -> Floats:
+        """The squared Mahalanobis distance that bounds each Gaussian's 95% region.
+
+        This is Hotelling's prediction region, which allows for moments estimated from few rows and tends to the
+        chi-square quantile. Below 3d rows it would grow without bound, and is held at that size.
+        """
+        d = self.means.shape[1]
+        n = np.maximum(self.counts, 3 * d + 2)
+        return d * (n + 1) / (n - d) * fdtri(d, n - d, COVERAGE)
+
+    def distances(self, points: Floats) -> Floats:
+        """Squared Mahalanobis distances, as (rows, Gaussians)."""
+        size, dimensions = self.means.shape
+        side_by_side = self._whiteners.transpose(1, 0, 2).reshape(dimensions, -1).astype(points.dtype)
+        offsets = np.einsum("kd,kde->ke", self.means, self._whiteners).ravel().astype(points.dtype)
+        found = np.empty((len(points), size), dtype=points.dtype)
+        for start in range(0, len(points), BLOCK_ROWS):
+            white = points[start : start + BLOCK_ROWS] @ side_by_side
+            white -= offsets
+            white = white.reshape(-1, size, dimensions)
+            np.einsum("nkd,nkd->nk", white, white, out=found[start : start + BLOCK_ROWS])
+        return found
+
+    def log_joint(self, distances: Floats) -> Floats:
+        """The log of weight × density, from `distances`."""
+        log_scale = np.log(np.diagonal(self._whiteners, axis1=1, axis2=2) / np.sqrt(2 * np.pi)).sum(axis=1)
+        return (np.log(self.counts / self.counts.sum()) + log_scale).astype(distances.dtype) - distances / 2
+
+    def likeliest(self, points: Floats) -> Ints:
+        return self.log_joint(self.distances(points)).argmax(axis=1)
+
+    def closest_pair(self) -> tuple[int, int]:
+        """The two Gaussians with the smallest Bhattacharyya distance."""
+        first, second = np.triu_indices(len(self), 1)
+        between = (self.covariances[first] + self.covariances[second]) / 2
+        apart = self.means[first] - self.means[second]
+        own = np.linalg.slogdet(self.covariances)[1]
+        shift = np.einsum("pd,pd->p", apart, np.linalg.solve(between, apart[..., None])[..., 0]) / 8
+        best = np.argmin(shift + (np.linalg.slogdet(between)[1] - (own[first] + own[second]) / 2) / 2)
+        return int(first[best]), int(second[best])

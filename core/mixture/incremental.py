@@ -1,0 +1,130 @@
+"""The online step of DriftVis (Yang et al., 2020, section 4.1).
+
+A row inside some Gaussian's 95% region joins the likeliest such Gaussian. Any other row waits in a buffer. A full
+buffer is clustered, and its clusters become new components if they explain the stream better than the tails of the
+old ones do; the other rows join their likeliest Gaussian after all, so that no covariance is left truncated.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ..arrays import Bools, Floats, Ints
+from .gaussians import Gaussians
+from .offline import RIDGE, fit_mixture
+
+MOST_GAUSSIANS = 20
+MOST_NEW_AT_ONCE = 3
+BUFFER_ROWS = (15, 400)
+"""Bounds on the default buffer: enough rows for a covariance, and few enough that an old stream still responds."""
+STEP_SHARE = 0.02
+"""Rows are taken in batches of this share of the rows so far, which barely move the Gaussians."""
+WILD = 10
+"""A row this many times beyond every region's limit updates nothing: one absurd value must not inflate a Gaussian."""
+MOST_EVIDENCE = 12.0
+"""What one row may add to a new component's log-likelihood gain, for the same reason."""
+
+
+def _clusters(points: Floats, rng: np.random.Generator, most: int) -> Gaussians:
+    """The moments of the clusters that the offline mixture finds, largest first."""
+    weights, means, covariances = fit_mixture(points, rng, most)
+    scatters = (covariances - RIDGE * np.eye(points.shape[1])) * weights[:, None, None]
+    found = Gaussians.of(points, Gaussians(weights, means, scatters).likeliest(points), len(weights))
+    return found.take(np.argsort(-found.counts, kind="stable")[: np.count_nonzero(found.counts)])
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """A component is one Gaussian, or several once an analyst has merged them."""
+
+    gaussians: Gaussians
+    ids: Ints
+    """The component of each Gaussian."""
+    next_id: int
+    buffer: Floats
+    seen: int = 0
+    """Rows that came since the buffer was last emptied, matched or not."""
+
+    @classmethod
+    def fit(cls, points: Floats, rng: np.random.Generator) -> Self:
+        gaussians = _clusters(points, rng, most=10)
+        return cls(gaussians, np.arange(len(gaussians)), len(gaussians), points[:0])
+
+    def assign(self, points: Floats) -> tuple[Ints, Bools]:
+        """Each row's likeliest component, and whether any Gaussian's region holds the row."""
+        distances = self.gaussians.distances(points)
+        likeliest = self.gaussians.log_joint(distances).argmax(axis=1)
+        return self.ids[likeliest], (distances <= self.gaussians.limits).any(axis=1)
+
+    def learn(self, points: Floats, rng: np.random.Generator, buffer_rows: int | None = None) -> Self:
+        """The mixture after these rows. `buffer_rows` defaults to half of the mean component's size."""
+        mixture, start = self, 0
+        while start < len(points):
+            total = mixture.gaussians.counts.sum()
+            stop = start + max(1, int(total * STEP_SHARE))
+            mixture, start = mixture._match(points[start:stop]), stop
+            if len(mixture.buffer) >= (buffer_rows or np.clip(total / len(set(mixture.ids)) / 2, *BUFFER_ROWS)):
+                mixture = mixture._empty_buffer(rng)
+        return mixture
+
+    def merge(self, components: Collection[int]) -> Self:
+        """Make these components one, under the oldest's id."""
+        chosen = np.isin(self.ids, list(components))
+        return replace(self, ids=np.where(chosen, self.ids[chosen].min(), self.ids)) if chosen.any() else self
+
+    def attach(self, points: Floats, component: int) -> Self:
+        """Give the region of these rows to a component."""
+        if component not in self.ids or not len(points):
+            return self
+        return self._with(Gaussians.of(points, np.zeros(len(points), dtype=np.int64), 1), np.array([component]))
+
+    def _match(self, points: Floats) -> Self:
+        distances = self.gaussians.distances(points)
+        inside = distances <= self.gaussians.limits
+        matched = inside.any(axis=1)
+        choice = np.where(inside, self.gaussians.log_joint(distances), -np.inf).argmax(axis=1)
+        gaussians = self.gaussians.updated(points[matched], choice[matched]) if matched.any() else self.gaussians
+        buffer = np.concatenate([self.buffer, points[~matched]])
+        return replace(self, gaussians=gaussians, buffer=buffer, seen=self.seen + len(points))
+
+    def _empty_buffer(self, rng: np.random.Generator) -> Self:
+        candidates = _clusters(self.buffer, rng, MOST_NEW_AT_ONCE)
+        groups = candidates.likeliest(self.buffer)
+        distances = self.gaussians.distances(self.buffer)
+        log_joint = self.gaussians.log_joint(distances)
+        known = logsumexp(log_joint, axis=1)
+        founders = np.array([g for g in np.unique(groups) if self._is_new(groups == g, known)], dtype=np.int64)
+        returning = ~np.isin(groups, founders) & (distances <= WILD * self.gaussians.limits).any(axis=1)
+        gaussians = self.gaussians.updated(self.buffer[returning], log_joint[returning].argmax(axis=1))
+        emptied = replace(self, gaussians=gaussians, buffer=self.buffer[:0], seen=0, next_id=self.next_id + len(founders))
+        new = Gaussians.of(self.buffer, groups, len(candidates)).take(founders)
+        return emptied._with(new, self.next_id + np.arange(len(founders)))
+
+    def _is_new(self, members: Bools, known: Floats) -> bool:
+        """Whether a Gaussian on these buffered rows lowers the BIC of all rows seen since the buffer was emptied.
+
+        With weight w it changes the density p to (1 − w)p + wq. The matched rows are gone, and are taken to have q = 0.
+        """
+        points = self.buffer[members]
+        count, d = points.shape
+        if count < min(BUFFER_ROWS[0], len(self.buffer)):
+            return False
+        own = Gaussians.of(points, np.zeros(count, dtype=np.int64), 1)
+        weight = count / (self.seen + 1)
+        odds = np.log(weight / (1 - weight)) + own.log_joint(own.distances(points))[:, 0] - known[members]
+        gain = np.minimum(np.logaddexp(0, odds), MOST_EVIDENCE).sum() + self.seen * np.log1p(-weight)
+        # Few rows cannot fill a covariance: the ridge, and not the data, decides the rest of it.
+        parameters = min(d * (d + 3) / 2 + 1, 2 * count)
+        return bool(gain > parameters * np.log(self.seen) / 2)
+
+    def _with(self, new: Gaussians, new_ids: Ints) -> Self:
+        """Add Gaussians. Past the bound, the two most alike are pooled, under the older id."""
+        gaussians, ids = Gaussians.join(self.gaussians, new), np.concatenate([self.ids, new_ids])
+        while len(gaussians) > MOST_GAUSSIANS:
+            kept, gone = gaussians.closest_pair()
+            groups = np.insert(np.arange(len(gaussians) - 1), gone, kept)
+            gaussians, ids = gaussians.pooled(groups), np.delete(ids, gone)
+        return replace(self, gaussians=gaussians, ids=ids)

@@ -1,0 +1,97 @@
+"""The mixture stage: every row gets a component, and the components follow the stream."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from ..arrays import Floats, sample_rows
+from ..decisions import Decision
+from ..pipeline.stage import Output, Stage, Work
+from ..store.part import Part
+from ..windows.window import REFERENCE
+from .clustering import Clustering, load_mixture
+from .incremental import Mixture
+from .subspace import Subspace
+
+LEARN_ROWS = 5000
+"""The mixture learns from a sample of this many rows of a larger window. Every row is assigned."""
+
+COMPONENTS = pa.schema(
+    [(name, pa.int64()) for name in ("component", "rows", "total", "born", "last_seen")],
+)
+
+
+class MixtureStage(Stage):
+    name = "mixture"
+
+    def fit(self, work: Work) -> Output:
+        rng = self.context.rng(self.name, REFERENCE)
+        self.subspace = Subspace.fit(work.features.matrix, rng)
+        points = self.subspace.embed(work.features.matrix)
+        self.mixture = Mixture.fit(points[sample_rows(len(points), LEARN_ROWS, rng)], rng)
+        self.born: dict[int, int] = {}
+        self.last_seen: dict[int, int] = {}
+        return self._describe(work, points)
+
+    def step(self, work: Work) -> Output:
+        rng = self.context.rng(self.name, work.window.number)
+        points = self.subspace.embed(work.features.matrix)
+        fresh = points[work.window.repeated :]
+        learned = fresh[sample_rows(len(fresh), LEARN_ROWS, rng)]
+        self.mixture = self.mixture.learn(learned, rng, self.context.settings.new_component_rows)
+        return self._describe(work, points)
+
+    def _describe(self, work: Work, points: Floats) -> Output:
+        number = work.window.number
+        labels, matched = self.mixture.assign(points)
+        clustering = Clustering(self.subspace, self.mixture, labels)
+        ids = clustering.ids.tolist()
+        sizes = np.bincount(labels, minlength=max(ids) + 1)[ids]
+        self.born = {c: self.born.get(c, number) for c in ids}
+        self.last_seen = {c: number if n else self.last_seen.get(c, number) for c, n in zip(ids, sizes, strict=True)}
+        columns = [ids, sizes, clustering.counts.astype(np.int64), [*self.born.values()], [*self.last_seen.values()]]
+        if merges := work.window.decided("merge-components"):
+            for decision in merges:
+                self.mixture = self._merge(decision, work, points)
+            clustering = replace(clustering, merged=Clustering(self.subspace, self.mixture, self.mixture.assign(points)[0]))
+        return Output(
+            summary={
+                "components": len(ids),
+                "new_components": [c for c in ids if self.born[c] == number],
+                "unmatched": float(1 - matched.mean()),
+            },
+            per_row={"component": labels.astype(np.int32), "matched": matched},
+            tables={"components": pa.table(columns, schema=COMPONENTS)},
+            clustering=clustering,
+        )
+
+    def _merge(self, decision: Decision, work: Work, points: Floats) -> Mixture:
+        """Rows and one component: the rows' region goes to it. Otherwise all components named or touched become one."""
+        here = np.isin(work.window.row_numbers, decision.rows)
+        chosen = [points[here]]
+        if work.history is not None:
+            earlier = work.history.locate(np.setdiff1d(decision.rows, work.window.row_numbers))
+            chosen += [self.subspace.embed(work.history.features(n).matrix[at]) for n, at in earlier.items()]
+        rows = np.concatenate(chosen)
+        if len(decision.components) == 1:
+            return self.mixture.attach(rows, decision.components[0])
+        return self.mixture.merge({*decision.components, *self.mixture.assign(rows)[0].tolist()})
+
+    def save(self) -> Mapping[str, Part]:
+        mixture, gaussians, axes = self.mixture, self.mixture.gaussians, self.subspace.axes
+        arrays = {"counts": gaussians.counts, "means": gaussians.means, "scatters": gaussians.scatters}
+        lives = [[c, self.born[c], self.last_seen[c]] for c in self.born]
+        return {
+            "subspace": Part({} if axes is None else {"axes": axes}),
+            "mixture": Part(
+                arrays | {"ids": mixture.ids, "buffer": mixture.buffer},
+                {"next_id": mixture.next_id, "seen": mixture.seen, "lives": lives},
+            ),
+        }
+
+    def load(self, parts: Mapping[str, Part]) -> None:
+        self.subspace, self.mixture = load_mixture(parts)
+        self.born = {component: born for component, born, _ in parts["mixture"].meta["lives"]}
+        self.last_seen = {component: seen for component, _, seen in parts["mixture"].meta["lives"]}
