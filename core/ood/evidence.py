@@ -1,0 +1,74 @@
+"""What the scores are computed from: a window's feature sets, classes and confidences."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..arrays import Floats, Ints
+from ..features.record import Features
+from ..sources.schema import ROW, Schema
+
+TABLE = "/table"
+"""The set of the ordinary columns. Other sets are named COLUMN/KIND, and NaN marks a row that one of them lacks."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    rows: Ints
+    """Row numbers in the source."""
+    sets: Mapping[str, Floats]
+    classes: pa.Array
+    """The label as text, or failing that the user's own prediction; null where there is neither."""
+    confidence: Floats
+    """The highest probability that the user's own model gave; NaN where it gave none."""
+
+    @classmethod
+    def gather(cls, rows: pa.Table, features: Features, schema: Schema) -> Self:
+        return cls(rows[ROW].to_numpy(), feature_sets(features), _classes(rows, schema), _confidence(rows, schema))
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def take(self, chosen: Ints) -> Self:
+        sets = {name: values[chosen] for name, values in self.sets.items()}
+        return type(self)(self.rows[chosen], sets, self.classes.take(chosen), self.confidence[chosen])
+
+    @classmethod
+    def join(cls, pieces: Sequence[Self]) -> Self:
+        return cls(
+            np.concatenate([piece.rows for piece in pieces]),
+            {name: np.concatenate([piece.sets[name] for piece in pieces]) for name in pieces[0].sets},
+            pa.concat_arrays([piece.classes for piece in pieces]),
+            np.concatenate([piece.confidence for piece in pieces]),
+        )
+
+
+def feature_sets(features: Features) -> dict[str, Floats]:
+    """The ordinary columns as one set, and the sets of the text, image and embedding columns."""
+    if not features.sets:
+        return {TABLE: features.matrix}
+    plain = ~np.array([variable.derived for variable in features.variables])[features.origins]
+    return ({TABLE: features.matrix[:, plain]} if plain.any() else {}) | dict(features.sets)
+
+
+def column_of(name: str) -> str:
+    """The source column of a set; empty for the ordinary columns."""
+    return name.rpartition("/")[0]
+
+
+def _classes(rows: pa.Table, schema: Schema) -> pa.Array:
+    for column in (schema.one("label"), schema.one("prediction")):
+        if column and column.kind != "numeric" and rows[column.name].null_count < len(rows):
+            return pc.cast(rows[column.name], pa.string()).combine_chunks()
+    return pa.nulls(len(rows), pa.string())
+
+
+def _confidence(rows: pa.Table, schema: Schema) -> Floats:
+    given = [rows[column.name].to_numpy() for column in schema.with_role("probability")]
+    if not given:
+        return np.full(len(rows), np.nan)
+    return np.fmax.reduce(given if len(given) > 1 else [given[0], 1 - given[0]])
