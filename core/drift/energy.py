@@ -18,6 +18,7 @@ _DIRECT_WORK = 60_000
 _STRIP, _BLOCK = 128, 1024
 """The shape of a block of distances, chosen to stay in a core's cache."""
 _THREADED_PAIRS = 4_000_000
+_GROUPS = 16
 _SINGLE_PRECISION_LIMIT = 1e-3
 """Single precision serves while squared distances are above this share of the squared norms that they are made from."""
 
@@ -32,7 +33,13 @@ def energy_degree(x: Floats, y: Floats, within_x: float | None = None) -> float:
 
 
 def column_degrees(x: Floats, y: Floats) -> Floats:
-    """Equation 1 for each column on its own, from the sorted values: 2A − B − C = 2∫(F − G)² and A = ∫F + G − 2FG."""
+    """Equation 1 for each column on its own."""
+    excess, between = column_terms(x, y)
+    return np.divide(excess, between, out=np.zeros_like(excess), where=between > 0)
+
+
+def column_terms(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """A − (B + C)/2 and A for each column, from the sorted values: they are ∫(F − G)² and ∫F + G − 2FG."""
     pooled = np.concatenate([x.T, y.T], axis=1, dtype=np.float64)
     order = pooled.argsort(axis=1)
     pooled.sort(axis=1)
@@ -40,8 +47,7 @@ def column_degrees(x: Floats, y: Floats) -> Floats:
     from_x = (order[:, :-1] < len(x)).cumsum(axis=1)
     f, g = from_x / len(x), (np.arange(1, pooled.shape[1]) - from_x) / len(y)
     excess = np.einsum("ij,ij->i", (f - g) ** 2, gaps)
-    between = np.einsum("ij,ij->i", f + g - 2 * f * g, gaps)
-    return np.divide(excess, between, out=np.zeros_like(excess), where=between > 0)
+    return excess, np.einsum("ij,ij->i", f + g - 2 * f * g, gaps)
 
 
 def mean_distance(x: Floats, y: Floats | None = None) -> float:
@@ -111,3 +117,39 @@ class _Blocks:
 def _root_sum(square: Floats) -> float:
     np.sqrt(square, out=square)
     return float((square @ np.ones(square.shape[1], square.dtype)).sum(dtype=np.float64))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Equation 1, its numerator 2A − B − C, and the standard error of each that is due to sampling pairs."""
+
+    degree: float
+    error: float
+    distance: float
+    distance_error: float
+
+
+class EnergyReference:
+    """One side of equation 1, for comparing many windows with it: B is computed once."""
+
+    def __init__(self, x: Floats) -> None:
+        self.x, self.within = x, mean_distance(x)
+
+    def compare(self, y: Floats, rng: np.random.Generator, most_pairs: int = 4_000_000) -> Estimate:
+        """Exact up to `most_pairs` pairs between the sides. Beyond that, estimated from about so many.
+
+        The estimate is the mean over disjoint random groups of rows of y, each of which gives A and C without bias
+        (a block U-statistic; Zaremba et al., 2013). The spread of the groups gives its standard error.
+        """
+        size = max(most_pairs // (len(self.x) * _GROUPS), 2)
+        if len(y) <= size * _GROUPS:
+            between = mean_distance(self.x, y)
+            distance = max(2 * between - self.within - mean_distance(y), 0.0)
+            return Estimate(distance / (2 * between) if between else 0.0, 0.0, distance, 0.0)
+        groups = y[rng.choice(len(y), (_GROUPS, size), replace=False)]
+        a = np.array([mean_distance(self.x, group) for group in groups])
+        c = np.array([mean_distance(group) for group in groups]) * size / (size - 1) * (1 - 1 / len(y))
+        distances, scale = 2 * a - self.within - c, 2 * float(a.mean()) or 1.0
+        distance = max(float(distances.mean()), 0.0)
+        error = float((distances - distance / scale * 2 * a).std(ddof=1) / scale / np.sqrt(_GROUPS))
+        return Estimate(distance / scale, error, distance, float(distances.std(ddof=1) / np.sqrt(_GROUPS)))
