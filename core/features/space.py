@@ -1,38 +1,130 @@
 """All of a stream's columns as one `Features` record."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+from zlib import crc32
 
+import numpy as np
 import pyarrow as pa
 
 from ..settings import Settings
-from ..sources.schema import Schema
+from ..sources.schema import ROW, Column, Schema
 from ..store.part import Part
+from .media import Extracted, MediaEncoder
 from .record import Features
 from .tabular import TabularEncoder
+
+if TYPE_CHECKING:
+    from .text import TextEncoder
+
+MEDIA_KINDS = ("text", "image", "embedding")
+
+
+def media_columns(schema: Schema) -> list[Column]:
+    return [column for column in schema.with_role("feature") if column.kind in MEDIA_KINDS]
 
 
 @dataclass(frozen=True)
 class FeatureSpace:
+    """The encoders that were fitted on the reference: one for the ordinary columns, and one for each other column."""
+
     tabular: TabularEncoder
+    media: tuple[MediaEncoder, ...] = ()
 
     @classmethod
-    def fit(cls, reference: pa.Table, settings: Settings, schema: Schema) -> Self:
+    def fit(cls, reference: pa.Table, settings: Settings, schema: Schema, root: Path | None = None) -> Self:
+        return cls.fit_and_extract(reference, settings, schema, root)[0]
+
+    @classmethod
+    def fit_and_extract(
+        cls, reference: pa.Table, settings: Settings, schema: Schema, root: Path | None = None
+    ) -> tuple[Self, pa.Table | None]:
+        """The space and the reference's `media`, in which the rows come out as they would had they been new."""
         monitored = schema.with_role("feature", "prediction", "probability")
-        plain = [column for column in monitored if column.kind in ("numeric", "categorical", "boolean")]
-        return cls(TabularEncoder.fit(plain, reference))
+        plain = [column for column in monitored if column.kind not in MEDIA_KINDS]
+        fitted = [_fit_media(column, reference, settings, schema, root) for column in media_columns(schema)]
+        space = cls(TabularEncoder.fit(plain, reference), tuple(encoder for encoder, _ in fitted))
+        return space, space._table(reference, [extracted for _, extracted in fitted])
+
+    @property
+    def texts(self) -> "list[TextEncoder]":
+        if not self.media:
+            return []
+        from .text import TextEncoder
+
+        return [encoder for encoder in self.media if isinstance(encoder, TextEncoder)]
+
+    def extract(self, rows: pa.Table, root: Path | None = None) -> pa.Table | None:
+        """The costly half of encoding, as the table `media`; None if all columns are ordinary.
+
+        `root` is the folder that image paths are relative to.
+        """
+        return self._table(rows, [encoder.extract(rows[encoder.column], root) for encoder in self.media])
+
+    def _table(self, rows: pa.Table, extracted: Sequence[Extracted]) -> pa.Table | None:
+        columns = {
+            f"{encoder.column}/{kind}": values
+            for encoder, kinds in zip(self.media, extracted, strict=True)
+            for kind, values in kinds.items()
+        }
+        return pa.table({ROW: rows[ROW], **columns}) if columns else None
 
     def encode(self, rows: pa.Table, media: pa.Table | None = None) -> Features:
-        return self.tabular.encode(rows)
+        """The rows as numbers. Without `media`, texts and embeddings are extracted anew."""
+        plain = self.tabular.encode(rows)
+        if not self.media:
+            return plain
+        media = self.extract(rows) if media is None else media
+        blocks = [plain, *(encoder.encode(media) for encoder in self.media)]
+        offsets = np.cumsum([0, *(len(block.variables) for block in blocks[:-1])])
+        return Features(
+            variables=tuple(variable for block in blocks for variable in block.variables),
+            values=np.asfortranarray(np.hstack([block.values for block in blocks])),
+            matrix=np.hstack([block.matrix for block in blocks]),
+            origins=np.concatenate([block.origins + offset for block, offset in zip(blocks, offsets, strict=True)]),
+            sets={name: values for block in blocks for name, values in block.sets.items()},
+        )
 
     def describe(self) -> dict[str, str]:
         """By source column, how it is scaled, for the user to read."""
-        return {coding.name: coding.describe() for coding in self.tabular.codings}
+        plain = {coding.name: coding.describe() for coding in self.tabular.codings}
+        return plain | {encoder.column: encoder.describe() for encoder in self.media}
 
     def save(self) -> dict[str, Part]:
-        return {"tabular": self.tabular.save()}
+        media = {f"media{index}": encoder.save() for index, encoder in enumerate(self.media)}
+        return {"tabular": self.tabular.save(), **media}
 
     @classmethod
     def load(cls, parts: Mapping[str, Part], settings: Settings, schema: Schema) -> Self:
-        return cls(TabularEncoder.load(parts["tabular"]))
+        columns = enumerate(media_columns(schema))
+        media = tuple(_encoder_class(column).load(parts[f"media{index}"]) for index, column in columns)
+        return cls(TabularEncoder.load(parts["tabular"]), media)
+
+
+def _encoder_class(column: Column) -> Any:
+    """Imported on demand, so that a stream pays only for the kinds it has."""
+    if column.kind == "text":
+        from .text import TextEncoder
+
+        return TextEncoder
+    if column.kind == "image":
+        from .images.encoder import ImageEncoder
+
+        return ImageEncoder
+    from .embeddings import EmbeddingEncoder
+
+    return EmbeddingEncoder
+
+
+def _fit_media(
+    column: Column, reference: pa.Table, settings: Settings, schema: Schema, root: Path | None
+) -> tuple[MediaEncoder, Extracted]:
+    rng = np.random.default_rng([settings.seed, crc32(column.name.encode())])
+    values = reference[column.name]
+    if column.kind != "image":
+        return _encoder_class(column).fit(column.name, values, settings.media_dimensions, rng)
+    label = schema.one("label")
+    classes = reference[label.name] if label and label.kind != "numeric" else pa.chunked_array([pa.nulls(len(values))])
+    return _encoder_class(column).fit(column.name, values, classes.cast(pa.string()), settings, root, rng)

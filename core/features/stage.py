@@ -1,26 +1,49 @@
 """The first stage of every window: its rows as numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from xxhash import xxh3_64_hexdigest
 
 from ..pipeline.stage import Output, Stage, Work
+from ..sources.schema import ROW
 from ..store.part import Part
-from .space import FeatureSpace
+from ..windows.window import REFERENCE
+from .space import FeatureSpace, media_columns
+
+MEDIA = "media"
+SPACE = "__space__"
+"""The column of `media` that says which fitted space made it. Media from another space are never reused."""
+_EXAMPLES = 3
 
 
 class FeatureStage(Stage):
     name = "features"
+    space: FeatureSpace
+    _parts: Mapping[str, Part]
 
     @property
     def stateless(self) -> bool:
-        return True
+        """Not with images: those are spread over workers in batches, and shared between overlapping windows."""
+        return not self._image_columns
+
+    @property
+    def _image_columns(self) -> list[str]:
+        return [column.name for column in media_columns(self.context.schema) if column.kind == "image"]
 
     def fit(self, work: Work) -> Output:
-        self.space = FeatureSpace.fit(work.window.rows, self.context.settings, self.context.schema)
-        self._parts: Mapping[str, Part] = self.space.save()
-        return self.step(work)
+        context = self.context
+        if self._image_columns and context.root is None and work.stored is not None:
+            self.load(work.stored.state(REFERENCE, self.name))
+            return self.step(work)
+        space, media = FeatureSpace.fit_and_extract(work.window.rows, context.settings, context.schema, context.root)
+        self.load(space.save())
+        return self._output(work, None if media is None else self._signed(media))
 
     def step(self, work: Work) -> Output:
-        return Output(features=self.space.encode(work.window.rows))
+        return self._output(work, self._media(work) if self.space.media else None)
 
     def save(self) -> Mapping[str, Part]:
         return self._parts
@@ -28,3 +51,66 @@ class FeatureStage(Stage):
     def load(self, parts: Mapping[str, Part]) -> None:
         self.space = FeatureSpace.load(parts, self.context.settings, self.context.schema)
         self._parts = parts
+
+    @property
+    def _signature(self) -> str:
+        return xxh3_64_hexdigest("".join(self._parts[name].digest for name in sorted(self._parts)).encode())
+
+    def _signed(self, media: pa.Table) -> pa.Table:
+        return media.append_column(SPACE, pa.repeat(self._signature, len(media)))
+
+    def _media(self, work: Work) -> pa.Table:
+        """The window's media, extracting only the rows that neither its old results nor the window before it hold."""
+        rows, pieces = work.window.rows, []
+        for known in self._known_media(work):
+            if known is not None and len(rows) and known[SPACE][0].as_py() == self._signature:
+                pieces.append(known.filter(pc.is_in(known[ROW], rows[ROW].combine_chunks())))
+                rows = rows.filter(pc.invert(pc.is_in(rows[ROW], known[ROW].combine_chunks())))
+        if len(rows):
+            pieces.append(self._signed(self.space.extract(rows, self.context.root)))
+        # Parquet renames the fields of lists; one spelling keeps reused and fresh media the same bytes.
+        media = pa.concat_tables(piece.cast(_plain_lists(piece.schema)) for piece in pieces)
+        return media.take(pc.index_in(work.window.rows[ROW], media[ROW].combine_chunks())).combine_chunks()
+
+    def _known_media(self, work: Work) -> Iterator[pa.Table | None]:
+        window = work.window
+        if work.stored is not None:
+            yield work.stored.table(window.number, MEDIA)
+        if self._image_columns and window.repeated and work.history is not None:
+            earlier = (n for n in range(window.number - 1, REFERENCE, -1) if work.history.summary(n)["state"] == "ok")
+            if (previous := next(earlier, None)) is not None:
+                yield work.history.table(previous, MEDIA)
+
+    def _output(self, work: Work, media: pa.Table | None) -> Output:
+        rows = work.window.rows
+        features = self.space.encode(rows, media)
+        if media is None:
+            return Output(features=features)
+        texts = self.space.texts if work.window.number != REFERENCE else []
+        remarks = {text.column: remark for text in texts if (remark := text.remark(rows[text.column]))}
+        return Output(features=features, tables={MEDIA: media}, remarks=remarks, notes=tuple(self._notes(work, media)))
+
+    def _notes(self, work: Work, media: pa.Table) -> Iterator[str]:
+        rows, fresh = work.window.rows.slice(work.window.repeated), media.slice(work.window.repeated)
+        for column in media_columns(self.context.schema):
+            if (name := f"{column.name}/fault") not in fresh.column_names:
+                continue
+            faulty = np.flatnonzero(fresh[name].is_valid().to_numpy()).tolist()
+            examples = [
+                (repr(rows[column.name][at].as_py()[-200:]) if column.kind == "image" else f"row {rows[ROW][at]}")
+                + f" ({fresh[name][at]})"
+                for at in faulty[:_EXAMPLES]
+            ]
+            if faulty:
+                count = f"{len(faulty):,} unreadable {column.kind}{'s' * (len(faulty) > 1)}"
+                more = f" and {len(faulty) - _EXAMPLES:,} more" if len(faulty) > _EXAMPLES else ""
+                yield f"Skipped {count} in column {column.name!r}: {', '.join(examples)}{more}."
+
+
+def _plain_lists(schema: pa.Schema) -> pa.Schema:
+    return pa.schema(
+        field.with_type(pa.list_(field.type.value_type, field.type.list_size))
+        if pa.types.is_fixed_size_list(field.type)
+        else field
+        for field in schema
+    )

@@ -1,0 +1,41 @@
+"""Where batches of costly work run: on threads, unless a runner offers its own workers."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+Batch = TypeVar("Batch")
+Result = TypeVar("Result")
+Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+
+MOST_THREADS = 8
+IN_FLIGHT = 32
+"""Batches handed out at once. It bounds the memory that waiting results take."""
+
+
+def on_threads(function: Callable[[Batch], Result], batches: Sequence[Batch]) -> list[Result]:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with ThreadPoolExecutor(min(cores, MOST_THREADS)) as pool:
+        return list(pool.map(function, batches))
+
+
+_mapper: ContextVar[Mapper] = ContextVar("mapper", default=on_threads)
+
+
+@contextmanager
+def mapping(mapper: Mapper) -> Iterator[None]:
+    """Within this block, batches go through `mapper(function, batches)`, which gives the results in order."""
+    token = _mapper.set(mapper)
+    try:
+        yield
+    finally:
+        _mapper.reset(token)
+
+
+def map_batches(function: Callable[[Batch], Result], batches: Sequence[Batch]) -> Iterator[Result]:
+    """The results in order. The function and the batches must pickle."""
+    for start in range(0, len(batches), IN_FLIGHT):
+        yield from _mapper.get()(function, batches[start : start + IN_FLIGHT])

@@ -1,0 +1,194 @@
+"""A column of image paths. Loading the encoder and encoding stored media need neither torch nor the files."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...arrays import Floats, sample_rows
+from ...errors import InputError, SettingsError, StoreError
+from ...settings import Settings
+from ...store.part import Part
+from ..media import Extracted, derived_features, from_vectors, standards
+from ..record import Features
+from ..reduction import Reduction
+from .extra import require_images
+
+if TYPE_CHECKING:
+    from .describing import Recipe
+    from .extraction import Extractor
+
+DIMENSIONS = 24
+MOST_FITTED = 5_000
+APPEARANCE = ("brightness", "contrast", "colourfulness", "sharpness")
+_MAIN_SETS = ("model", "pretrained", "trained_1", "hog", "colour", "superpixels", "brief", "sift", "orb")
+"""The first of these that was computed stands for the image outside the out-of-distribution scores."""
+_SIZED = 50
+
+
+@dataclass(frozen=True)
+class ImageEncoder:
+    column: str
+    side: int
+    features: tuple[str, ...]
+    model: tuple[str, str] | None
+    """The user's own network as the settings name it, and the digest of its file."""
+    dimensions: int
+    codebooks: Mapping[str, Floats]
+    networks: Mapping[str, Mapping[str, Floats]]
+    reductions: Mapping[str, Reduction]
+    standards: Floats
+
+    @classmethod
+    def fit(
+        cls,
+        column: str,
+        paths: pa.ChunkedArray,
+        classes: pa.ChunkedArray,
+        settings: Settings,
+        root: Path | None,
+        rng: np.random.Generator,
+    ) -> tuple[Self, Extracted]:
+        """Fit on a sample of the reference's images, and extract all of them; none is read twice."""
+        root = _readable_from(root)
+        from .describing import Description, usual_side
+        from .extraction import Extractor, describe
+        from .own_model import model_digest
+        from .tensors import one_thread
+
+        distinct = pc.unique(paths).drop_null()
+        sample = distinct.take(sample_rows(len(distinct), MOST_FITTED, rng))
+        files = [root / path for path in sample.to_pylist()]
+        side = settings.image_size or usual_side(files[:: len(files) // _SIZED + 1])
+        model = (settings.image_model, model_digest(Path(settings.image_model))) if settings.image_model else None
+        recipe = _recipe(side, settings.image_features, model)
+        dimensions = settings.media_dimensions or DIMENSIONS
+        with one_thread():
+            results = [result for batch in describe(recipe, files) for result in batch]
+            images = [result for result in results if isinstance(result, Description)]
+            if len(images) < 2:
+                raise InputError(_too_few(column, sample, results, root))
+            readable = sample.filter(pa.array([isinstance(result, Description) for result in results]))
+            codes = classes.take(pc.index_in(readable, paths.combine_chunks())).combine_chunks().dictionary_encode()
+            targets = codes.indices.fill_null(-1).to_numpy()
+            extractor, coordinates = Extractor.fit(recipe, images, targets, dimensions, rng)
+        scales = standards(np.array([image.measures[: len(APPEARANCE)] for image in images]), (0.01, 0.01, 0.01, 0.005))
+        sampled = extractor.table(results, coordinates)
+        del results, images
+        fitted = extractor.codebooks, extractor.networks, extractor.reductions
+        encoder = cls(column, side, settings.image_features, model, dimensions, *fitted, scales)
+        return encoder, _extract(extractor, recipe, paths, root, (sample, sampled))
+
+    def extract(self, values: pa.ChunkedArray, root: Path | None) -> Extracted:
+        root = _readable_from(root)
+        from .extraction import Extractor
+        from .own_model import model_digest
+
+        if self.model and model_digest(Path(self.model[0])) != self.model[1]:
+            raise SettingsError(
+                f"--image-model: {self.model[0]} has changed since the reference was read, so its features no longer "
+                "compare. Restore the file, or give the new one another name."
+            )
+        extractor = Extractor(self.codebooks, self.networks, self.reductions)
+        return _extract(extractor, _recipe(self.side, self.features, self.model), values, root)
+
+    @property
+    def main_set(self) -> str:
+        return next(kind for kind in _MAIN_SETS if kind in self.reductions)
+
+    def encode(self, media: pa.Table) -> Features:
+        sets = {kind: from_vectors(media[f"{self.column}/{kind}"]) for kind in sorted(self.reductions)}
+        measures = from_vectors(media[f"{self.column}/measures"])
+        scaled = (measures[:, : len(APPEARANCE)] - self.standards[0]) / self.standards[1]
+        shown = min(self.dimensions, self.reductions[self.main_set].dimensions)
+        names = [f"pattern {index + 1}" for index in range(shown)]
+        named = dict(zip((*APPEARANCE, "width", "height"), measures.T, strict=True))
+        named["unseen patterns"] = sets[self.main_set][:, -1]
+        return derived_features(self.column, sets[self.main_set], names, named, scaled, sets)
+
+    def describe(self) -> str:
+        return f"at {self.side} pixels: {', '.join(('your model',) * bool(self.model) + self.features)}"
+
+    def save(self) -> Part:
+        arrays = {"standards": self.standards}
+        arrays |= {f"{kind}.codebook": codebook for kind, codebook in self.codebooks.items()}
+        for kind, weights in self.networks.items():
+            arrays |= {f"{kind}.weights.{name}": values for name, values in weights.items()}
+        for kind, reduction in self.reductions.items():
+            arrays |= reduction.pack(kind)
+        meta = {
+            "column": self.column,
+            "side": self.side,
+            "features": list(self.features),
+            "model": list(self.model) if self.model else None,
+            "dimensions": self.dimensions,
+            "sets": sorted(self.reductions),
+        }
+        return Part(arrays, meta)
+
+    @classmethod
+    def load(cls, part: Part) -> Self:
+        arrays, meta = part.arrays, part.meta
+        networks: dict[str, dict[str, Floats]] = {}
+        for key in sorted(arrays):
+            kind, found, name = key.partition(".weights.")
+            if found:
+                networks.setdefault(kind, {})[name] = arrays[key]
+        return cls(
+            meta["column"],
+            meta["side"],
+            tuple(meta["features"]),
+            (meta["model"][0], meta["model"][1]) if meta["model"] else None,
+            meta["dimensions"],
+            {kind: arrays[f"{kind}.codebook"] for kind in meta["sets"] if f"{kind}.codebook" in arrays},
+            networks,
+            {kind: Reduction.unpack(arrays, kind) for kind in meta["sets"]},
+            arrays["standards"],
+        )
+
+
+def _readable_from(root: Path | None) -> Path:
+    """Without a source at hand, as in the viewer, no file is opened and no model is loaded, whatever a store says."""
+    if root is None:
+        raise StoreError("The features of these images are not in the store. Run `driftscope run` on the source again.")
+    require_images()
+    return root.absolute()
+
+
+def _recipe(side: int, features: tuple[str, ...], model: tuple[str, str] | None) -> "Recipe":
+    from .describing import Recipe
+
+    return Recipe(side, features, (Path(model[0]).absolute(), model[1]) if model else None)
+
+
+def _extract(
+    extractor: "Extractor",
+    recipe: "Recipe",
+    paths: pa.ChunkedArray,
+    root: Path,
+    done: tuple[pa.Array, pa.Table] | None = None,
+) -> Extracted:
+    """The media of each row. Each distinct path is read once, and those that are `done` not at all."""
+    from .tensors import one_thread
+
+    known, table = done or (pa.array([], pa.string()), extractor.table([], {}))
+    distinct = pc.unique(paths).drop_null()
+    fresh = distinct.filter(pc.invert(pc.is_in(distinct, known)))
+    with one_thread():
+        tables = [table, *extractor.extract(recipe, [root / path for path in fresh.to_pylist()])]
+    positions = pc.index_in(paths, pa.concat_arrays([known, fresh, pa.nulls(1, pa.string())]))
+    media = pa.concat_tables([*tables, extractor.table([None], {})])
+    return {name: media[name].take(positions).combine_chunks() for name in media.column_names}
+
+
+def _too_few(column: str, paths: pa.Array, results: list, root: Path) -> str:
+    faults = ((path, fault) for path, fault in zip(paths.to_pylist(), results, strict=True) if isinstance(fault, str))
+    example = next((f" The first that fails is {path[-200:]!r}: {fault}." for path, fault in faults), "")
+    return (
+        f"The reference has fewer than two readable images in column {column!r}.{example} "
+        f"Paths are taken relative to {root}."
+    )

@@ -1,0 +1,84 @@
+"""From image files to stored media: the descriptions, then what was fitted on the reference."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+
+from ...arrays import Floats, Ints
+from ..batches import map_batches
+from ..media import spread_out, to_vectors
+from ..reduction import Reduction
+from .describing import BATCH, Description, Recipe, describe_batch
+from .tensors import in_even_batches, run_network
+from .trained import SmallNetwork, train_networks
+from .visual_words import bags, fit_codebook
+
+_MEASURES = 6
+
+
+@dataclass(frozen=True)
+class Extractor:
+    codebooks: Mapping[str, Floats]
+    networks: Mapping[str, Mapping[str, Floats]]
+    reductions: Mapping[str, Reduction]
+
+    @classmethod
+    def fit(
+        cls, recipe: Recipe, images: Sequence[Description], classes: Ints, leading: int, rng: np.random.Generator
+    ) -> tuple[Self, dict[str, Floats]]:
+        """The extractor, and the coordinates of these images in each feature set."""
+        codebooks = {kind: fit_codebook(kind, [image.local[kind] for image in images], rng) for kind in images[0].local}
+        small = np.array([image.small for image in images])
+        weights = train_networks(small, classes, rng) if "trained" in recipe.features else []
+        partly = cls(codebooks, {f"trained_{index + 1}": each for index, each in enumerate(weights)}, {})
+        fitted = {kind: Reduction.fit(rows, leading, rng) for kind, rows in partly._vectors(images)}
+        reductions = {kind: reduction for kind, (reduction, _) in fitted.items()}
+        return replace(partly, reductions=reductions), {kind: held_out for kind, (_, held_out) in fitted.items()}
+
+    @cached_property
+    def _networks(self) -> dict[str, SmallNetwork]:
+        return {kind: SmallNetwork.with_weights(weights) for kind, weights in self.networks.items()}
+
+    def _vectors(self, images: Sequence[Description]) -> Iterator[tuple[str, Floats]]:
+        for kind in images[0].vectors:
+            yield kind, np.array([image.vectors[kind] for image in images])
+        small = np.array([image.small for image in images])
+        for kind, network in self._networks.items():
+            yield kind, run_network(network, small, BATCH)
+        for kind, codebook in self.codebooks.items():
+            yield kind, bags(kind, [image.local[kind] for image in images], codebook)
+
+    def extract(self, recipe: Recipe, files: Sequence[Path]) -> Iterator[pa.Table]:
+        """The media of these files, a batch at a time."""
+        for results in describe(recipe, files):
+            images = [result for result in results if isinstance(result, Description)]
+            vectors = self._vectors(images) if images else ()
+            yield self.table(results, {kind: in_even_batches(self.reductions[kind], v, BATCH) for kind, v in vectors})
+
+    def table(self, results: Sequence[Description | str | None], coordinates: Mapping[str, Floats]) -> pa.Table:
+        """A line for each result, None being a row without a path. `coordinates` covers the readable ones."""
+        images = [result for result in results if isinstance(result, Description)]
+        readable = np.array([isinstance(result, Description) for result in results], dtype=bool)
+        sets = {
+            kind: to_vectors(spread_out(coordinates.get(kind, np.empty((0, reduction.dimensions + 1))), readable))
+            for kind, reduction in sorted(self.reductions.items())
+        }
+        measures = np.array([image.measures for image in images]).reshape(-1, _MEASURES)
+        return pa.table(
+            {
+                **sets,
+                "measures": to_vectors(spread_out(measures, readable), compact=False),
+                "thumbnail": pa.array([getattr(result, "thumbnail", None) for result in results], pa.large_binary()),
+                "fault": pa.array([result if isinstance(result, str) else None for result in results], pa.string()),
+            }
+        )
+
+
+def describe(recipe: Recipe, files: Sequence[Path]) -> Iterator[list[Description | str]]:
+    batches = [files[start : start + BATCH] for start in range(0, len(files), BATCH)]
+    return map_batches(partial(describe_batch, recipe), batches)

@@ -1,0 +1,83 @@
+"""What the encoders of text, image and embedding columns share.
+
+Each does its costly work once, in `extract`, whose columns are stored as the window's `media` table under the names
+COLUMN/KIND. `encode` turns those into features.
+"""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+import pyarrow as pa
+
+from ..arrays import Floats
+from ..store.part import Part
+from .record import Features, Variable
+
+_LARGEST = 1e4
+_CLIP = 50.0
+
+Extracted = dict[str, pa.Array]
+"""A column's media by kind, with a value for each row."""
+
+
+class MediaEncoder(Protocol):
+    @property
+    def column(self) -> str: ...
+
+    def extract(self, values: pa.ChunkedArray, root: Path | None) -> Extracted: ...
+
+    def encode(self, media: pa.Table) -> Features: ...
+
+    def describe(self) -> str: ...
+
+    def save(self) -> Part: ...
+
+
+def to_vectors(values: Floats, compact: bool = True) -> pa.Array:
+    """Rows of numbers as a column, by default at half precision. NaN stands for a row without a value."""
+    kept = np.clip(values, -_LARGEST, _LARGEST).astype(np.float16) if compact else values.astype(np.float32)
+    return pa.FixedSizeListArray.from_arrays(pa.array(kept.ravel()), values.shape[1])
+
+
+def from_vectors(column: pa.ChunkedArray) -> Floats:
+    flat = column.combine_chunks().flatten().to_numpy(zero_copy_only=False)
+    return flat.astype(np.float32).reshape(len(column), column.type.list_size)
+
+
+def spread_out(values: Floats, present: np.ndarray) -> Floats:
+    """`values` on the rows that are `present`, and NaN on the others."""
+    whole = np.full((len(present), values.shape[1]), np.nan, dtype=np.float32)
+    whole[present] = values
+    return whole
+
+
+def standards(values: Floats, floors: Sequence[float]) -> Floats:
+    """Two rows: the mean of each column, and its standard deviation, which is no less than its floor."""
+    known = values[~np.isnan(values).any(axis=1)].astype(np.float64)
+    known = known if len(known) else np.zeros((1, values.shape[1]))
+    return np.array([known.mean(axis=0), np.maximum(known.std(axis=0), floors)], dtype=np.float32)
+
+
+def derived_features(
+    column: str,
+    coordinates: Floats,
+    names: Sequence[str],
+    measures: Mapping[str, Floats],
+    scaled: Floats,
+    sets: Mapping[str, Floats],
+) -> Features:
+    """A column's features: the leading `coordinates`, one for each name, and then `measures` in their own units.
+
+    `scaled` holds the first few measures as they enter the matrix; the others stay out of it.
+    """
+    leading = coordinates[:, : len(names)]
+    matrix = np.column_stack([leading, scaled])
+    return Features(
+        variables=tuple(Variable(f"{column}: {name}", column, derived=True) for name in (*names, *measures)),
+        values=np.column_stack([leading, *measures.values()]).astype(np.float64),
+        matrix=np.clip(np.nan_to_num(matrix), -_CLIP, _CLIP).astype(np.float32),
+        origins=np.arange(matrix.shape[1]),
+        sets={f"{column}/{kind}": values for kind, values in sets.items()},
+    )
