@@ -1,0 +1,129 @@
+"""Which variables are to blame for what the tests found, and what kind of drift it is.
+
+A broken variable also spoils the residuals of those that are tied to it. But the surprise of a row is that of one
+variable given the rest, plus that of the rest: so the variable whose own surprise rose most is the one without which the
+window looks most usual. That rise, plus what the variable's own tests found, ranks it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from .detector import Detector, Findings
+from .probes import CONDITIONAL, NONE, QUALITY, UNCOVERED, Test, among
+from .summary import Kind
+
+SUSPECT_Z = 2.5
+TIED = 0.1
+"""The partial correlation from which one variable's fault can explain another's residuals."""
+UNCOVERED_EXCESS = 0.03
+UNEXPLAINED = 0.5
+"""The part of the evidence that may remain once the regimes are reweighed, for a change to be one of proportions."""
+PLAINEST_FIRST = (
+    Test.MISSING,
+    Test.UNSEEN,
+    Test.STUCK,
+    Test.REPEATS,
+    Test.MEAN,
+    Test.SPREAD,
+    Test.CATEGORY,
+    Test.RESIDUAL,
+    Test.RANGE,
+    Test.SHAPE,
+    Test.RESIDUAL_SPREAD,
+    Test.RESIDUAL_OUTLIERS,
+    Test.CORRELATION,
+    Test.STEPS,
+)
+
+
+@dataclass(frozen=True)
+class Blame:
+    order: Ints
+    """The variables, the most to blame first."""
+    log_p: Floats
+    drifted: Bools
+    leads: dict[int, list[int]]
+    """For each drifted variable, in order, the findings that show it: one for each test, the plainest first."""
+    kind: Kind | None
+
+
+def assign_blame(detector: Detector, findings: Findings, alpha: float) -> Blame:
+    size, limit = len(detector.variables), np.log(alpha)
+    own = ~among(findings.test, (*CONDITIONAL, Test.CORRELATION))
+    log_p = -_largest(findings, -findings.log_p, size)
+    if findings.p_value > alpha:
+        return Blame(np.argsort(log_p, kind="stable"), log_p, np.zeros(size, bool), {}, None)
+
+    strength = np.abs(findings.z)
+    weight = _largest(findings, strength * own, size) ** 2 / 2
+    weight[detector.model.modelled] += _excess_surprise(detector, findings)
+    suspect = _largest(findings, strength, size) > SUSPECT_Z
+    order = np.lexsort((-weight, ~suspect))
+    evident = _largest(findings, -findings.log_p - 1e9 * ~own, size) >= -limit
+    drifted = np.zeros(size, bool)
+    drifted[order[0]] = True
+    for variable in order[log_p[order] <= limit]:
+        drifted[variable] |= evident[variable] or not _follows(detector, findings, variable, drifted, limit)
+    order = order[np.argsort(~drifted[order], kind="stable")]
+    leads = {int(variable): _leads(findings, variable, limit) for variable in order[: drifted.sum()]}
+    return Blame(order, log_p, drifted, leads, _kind(detector, findings, leads[order[0]][0], limit))
+
+
+def _largest(findings: Findings, values: Floats, size: int) -> Floats:
+    """By variable, the largest of the values of its findings."""
+    found = np.full(size + 1, -np.inf)
+    np.maximum.at(found, findings.variable, values)
+    np.maximum.at(found, findings.partner, values)
+    return found[:size]
+
+
+def _excess_surprise(detector: Detector, findings: Findings) -> Floats:
+    """The log-likelihood by which each modelled variable fits the rest of its rows worse than it used to."""
+    known = ~np.isnan(findings.rows.values[detector.model.modelled])
+    excess = ((findings.rows.reading.surprise - detector.usual_surprise[:, None]) * known).sum(axis=1)
+    residuals = findings.inflation[detector.probes.test == Test.RESIDUAL]
+    return np.maximum(excess, 0) / (np.median(residuals) if len(residuals) else 1)
+
+
+def _follows(detector: Detector, findings: Findings, variable: int, drifted: Bools, limit: float) -> bool:
+    """Whether a variable's evidence, none of it in its own distribution, can come from those already blamed."""
+    mine = (findings.log_p <= limit) & ((findings.variable == variable) | (findings.partner == variable))
+    pairs = mine & (findings.partner != NONE)
+    if not (drifted[findings.variable[pairs]] | drifted[findings.partner[pairs]]).all():
+        return False
+    modelled = detector.model.modelled
+    return not (mine & ~pairs).any() or bool(
+        (detector.model.ties[modelled == variable] * drifted[modelled] > TIED).any()
+    )
+
+
+def _leads(findings: Findings, variable: int, limit: float) -> list[int]:
+    mine = np.flatnonzero((findings.variable == variable) | (findings.partner == variable))
+    mine = mine[np.argsort(findings.log_p[mine], kind="stable")]
+    strength = np.abs(findings.z[mine])
+    clear = mine[(findings.log_p[mine] <= limit) | (strength >= max(0.75 * strength.max(), SUSPECT_Z))]
+    telling = clear[~findings.displaced[clear]]
+    if not len(telling):
+        return [int(mine[0])]
+    telling = telling[np.abs(findings.z[telling]) >= 0.4 * np.abs(findings.z[telling]).max()]
+    telling = telling[np.argsort((findings.test[telling] == Test.CATEGORY) & (findings.z[telling] < 0), kind="stable")]
+    best = {findings.test[finding]: int(finding) for finding in telling[::-1]}
+    return [best[test] for test in PLAINEST_FIRST if test in best]
+
+
+def _kind(detector: Detector, findings: Findings, lead: int, limit: float) -> Kind:
+    if findings.test[lead] in QUALITY:
+        return "quality"
+    beyond = among(findings.test, UNCOVERED) & (findings.mark != 0.9) & (findings.z > SUSPECT_Z)
+    if (beyond & (findings.observed - findings.expected >= UNCOVERED_EXCESS)).any() or beyond[findings.log_p.argmin()]:
+        return "uncovered"
+    probes = detector.probes
+    left = np.abs(detector.reweighed(findings))
+    left[among(probes.test, (Test.CATEGORY, Test.REGIMES))] = 0
+    if (findings.log_p[findings.test == Test.CATEGORY] <= limit).any():
+        categorical = np.append(detector.model.categorical, False)
+        left[categorical[probes.variable] | categorical[probes.partner]] = 0
+    strongest = np.abs(findings.z[: len(left)]).max()
+    return "proportions" if left.max() < max(UNEXPLAINED * strongest, min(3.5, 0.8 * strongest)) else "shifted"

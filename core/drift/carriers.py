@@ -1,0 +1,98 @@
+"""Single rows: how unusual each is, which of them carry an alarm, and where in a window the change began."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from .blame import Blame
+from .detector import Detector, Findings
+from .model import MOST_MODELLED, category_counts
+from .probes import SHARES, Test
+from .regimes import BLOCK_ROWS
+
+LEVELS = np.linspace(0, 1, 201)
+TAIL = 0.1
+"""Of a graded score, rows carry the drift if they lie in this tail of the reference, on the side that grew."""
+MOST_LEADS = 3
+CLEAR_ONSET = 4.0
+
+
+class RowScorer:
+    """A row's score is the share of held-out reference rows that are less surprising."""
+
+    def __init__(self, detector: Detector) -> None:
+        self.model = model = detector.model
+        self.rarities = {}
+        for index in np.flatnonzero(model.categorical):
+            counts = np.append(category_counts(model.values[index]), 0) + 0.5
+            self.rarities[index] = -np.log(counts / counts.sum())
+        self.missing = (np.isnan(model.values).sum(axis=1) + 0.5) / (model.values.shape[1] + 1)
+        usual = detector.held_out.reading.novelty + self._rarity(model.values)
+        self.marks = np.quantile(usual, LEVELS[:-1])
+
+    def _rarity(self, values: Floats) -> Floats:
+        """The surprise of the categories and of the missing values, as if these were independent."""
+        missing = np.isnan(values)
+        found = np.log((1 - self.missing) / self.missing) @ missing if missing.any() else np.zeros(values.shape[1])
+        for index, rarity in self.rarities.items():
+            known = ~missing[index]
+            found[known] += rarity.take(values[index, known].astype(np.intp), mode="clip")
+        return found
+
+    def score(self, values: Floats) -> Floats:
+        """For (rows, variables)."""
+        model = self.model
+        surprise = [
+            model.regimes.place(model.scaled(block)[:MOST_MODELLED])[1] + self._rarity(block)
+            for block in _blocks(values)
+        ]
+        return LEVELS[self.marks.searchsorted(np.concatenate(surprise))].astype(np.float32)
+
+
+def carriers(detector: Detector, findings: Findings, blame: Blame, values: Floats) -> Bools:
+    """The rows of (rows, variables) that show what the most blamed variables, or the regimes, are blamed for."""
+    if not blame.leads:
+        return np.zeros(len(values), bool)
+    leads = [found[0] for found in blame.leads.values()][:MOST_LEADS]
+    regimes = np.flatnonzero((findings.test == Test.REGIMES) & (findings.z > 3))
+    if blame.kind == "proportions" and len(regimes) and findings.test[leads[0]] != Test.CATEGORY:
+        leads = list(regimes)
+    limits = [_limit(detector, findings, lead) for lead in leads]
+    whole = findings.rows.values.shape[1] == len(values)
+    found = []
+    for rows in [findings.rows] if whole else map(detector.model.see, _blocks(values)):
+        shown = [
+            np.sign(findings.z[lead]) * detector.score(findings, lead, rows) > limit
+            for lead, limit in zip(leads, limits, strict=True)
+        ]
+        uncovered = detector.uncovered(rows)
+        found.append(
+            uncovered if blame.kind == "uncovered" and findings.uncovered.mean() > TAIL / 2 else np.any(shown, axis=0)
+        )
+    return np.concatenate(found)
+
+
+def _limit(detector: Detector, findings: Findings, lead: int) -> float:
+    side = float(np.sign(findings.z[lead]))
+    if findings.test[lead] in (*SHARES, Test.REGIMES):
+        return side / 2
+    scores = side * detector.score(findings, lead, detector.held_out)
+    return float(np.quantile(scores, 1 - TAIL, method="lower")) - 1e-6 * (np.mean(scores == scores.max()) > TAIL)
+
+
+def onset(detector: Detector, findings: Findings) -> float:
+    """The part of the window before the change, where the strongest probe's running sum shows one (CUSUM); else 0."""
+    lead = int(findings.log_p[: len(detector.probes.test)].argmin())
+    scores = np.sign(findings.z[lead]) * (detector.score(findings, lead, findings.rows) - findings.expected[lead])
+    n = len(scores)
+    before = np.arange(1, n)
+    sums = np.cumsum(scores - scores.mean(), dtype=np.float64)[:-1]
+    z = -sums / np.sqrt(before * (n - before) / n) / (scores.std() + 1e-12)
+    z[before > 0.9 * n] = 0
+    at = int(z.argmax()) + 1
+    return at / n if z[at - 1] > CLEAR_ONSET and scores[:at].mean() < scores[at:].mean() / 2 else 0.0
+
+
+def _blocks(values: Floats) -> Iterator[Floats]:
+    return (np.ascontiguousarray(values[at : at + BLOCK_ROWS].T) for at in range(0, len(values), BLOCK_ROWS))

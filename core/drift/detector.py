@@ -1,0 +1,144 @@
+"""All tests of one reference, and their combination into one p-value."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from ..arrays import Bools, Floats, Ints
+from ..features.record import Variable
+from .calibration import Calibration
+from .energy import Estimate
+from .joint import EnergyTest
+from .model import Model, Rows
+from .noise import known_means, most_rows
+from .piles import PileTest
+from .probes import NONE, RISES, Probes, Test
+from .reference import Reference
+
+SMALLEST_P = 1e-300
+FEWEST_ROWS = 100
+FEWEST_WINDOWS = 4
+
+
+@dataclass(frozen=True)
+class Findings:
+    """One entry for each test of a window: first the probes, then the piles, then the energy distance."""
+
+    test: Ints
+    variable: Ints
+    partner: Ints
+    mark: Floats
+    observed: Floats
+    expected: Floats
+    z: Floats
+    log_p: Floats
+    """Adjusted for all the tests of the window, and not capped at 0, so that it still ranks quiet ones."""
+    displaced: Bools
+    """Piles that only show that a column with few values has moved."""
+    count: Floats
+    inflation: Floats
+    freedom: Floats
+    """This and the two above are of the probes alone."""
+    rows: Rows
+    uncovered: Bools
+    energy: Estimate
+
+    @cached_property
+    def p_value(self) -> float:
+        return float(max(np.exp(min(self.log_p.min(), 0)), SMALLEST_P))
+
+
+class Detector:
+    def __init__(
+        self, variables: tuple[Variable, ...], reference: Reference, min_effect: float, rng: np.random.Generator
+    ) -> None:
+        self.variables, self.reference, self.min_effect = variables, reference, min_effect
+        self.ordered = np.sort(reference.values, axis=1)
+        self.model, self.held_out = Model.fit(variables, reference.values, self.ordered, min_effect, rng)
+        model = self.model
+        self.probes = Probes(model, self.held_out, self.ordered, rng)
+        seen = model.see(reference.values)
+        self.calibration = Calibration(model, self.probes, self.held_out, seen, min_effect)
+        self.piles = PileTest(self.ordered[model.varied], model.tolerance[model.varied])
+        self.energy = EnergyTest(model, seen, self.calibration.dependent, min_effect, rng)
+
+        self.usual_surprise = self.held_out.reading.surprise.mean(axis=1)
+        self.usual_novelty = np.quantile(self.held_out.reading.novelty, 0.99)
+        piled = len(model.varied)
+        self.test = np.concatenate([self.probes.test, np.full(piled, Test.STUCK), [Test.ENERGY]])
+        self.variable = np.concatenate([self.probes.variable, model.varied, [NONE]])
+        self.partner = np.concatenate([self.probes.partner, np.full(piled + 1, NONE)])
+        sizes = np.bincount(self.test)
+        self.log_tests = np.log(sizes[self.test] * np.count_nonzero(sizes) * np.where(np.isin(self.test, RISES), 1, 2))
+
+    def check(self, values: Floats, window_rows: int, rng: np.random.Generator) -> Findings:
+        """Test (variables, rows), which are all of a window or runs from it.
+
+        Each family of tests gets an equal part of alpha and shares it out among its members (weighted Bonferroni), so
+        the smallest adjusted p-value holds however the tests depend on each other.
+        """
+        probes, calibration, varied = self.probes, self.calibration, self.model.varied
+        rows = self.model.see(values)
+        span = min(values.shape[1], self.reference.span(window_rows))
+        count, mean = known_means(*probes.score(rows))
+        tau, freedom = calibration.noise(span)
+        z = calibration.z_scores(count, mean, tau, freedom)
+        if not calibration.dependent:
+            z[probes.test == Test.REPEATS] = 0
+        if not (calibration.dependent and calibration.follows_order(rows)):
+            z[probes.test == Test.STEPS] = 0
+
+        spells = np.ones(len(values))
+        cuts = probes.test == Test.SHAPE
+        np.maximum.at(spells, probes.variable[cuts], tau[cuts])
+        discount = np.minimum(1 / spells[varied], most_rows(self.min_effect) / 4 / values.shape[1])
+        piles = self.piles.check(np.sort(values[varied], axis=1), discount)
+        energy, energy_z = self.energy.check(rows, span, rng)
+
+        z = np.concatenate([z, piles.z, [energy_z]])
+        log_p = log_ndtr(-np.abs(z)) + self.log_tests
+        log_p[self.test == Test.STUCK] += np.log(30)
+        return Findings(
+            test=self.test,
+            variable=self.variable,
+            partner=self.partner,
+            mark=np.concatenate([probes.mark, piles.value, [np.nan]]),
+            observed=np.concatenate([mean, piles.share, [energy.degree]]),
+            expected=np.concatenate([calibration.moments.mean, piles.expected, [0]]),
+            z=z,
+            log_p=log_p,
+            displaced=np.concatenate([np.zeros(len(mean), bool), piles.displaced, [False]]),
+            count=count,
+            inflation=tau,
+            freedom=freedom,
+            rows=rows,
+            uncovered=self.uncovered(rows),
+            energy=energy,
+        )
+
+    def calibrated_for(self, window_rows: int) -> bool:
+        """Whether the reference is long enough to show how windows of this size vary."""
+        rows = self.reference.rows
+        return rows >= FEWEST_ROWS and not (self.calibration.dependent and rows < FEWEST_WINDOWS * window_rows)
+
+    def uncovered(self, rows: Rows) -> Bools:
+        """The rows that are stranger than 99% of the reference's, or have a value outside its range or categories."""
+        return (rows.reading.novelty > self.usual_novelty + 1e-3) | (rows.below | rows.above).any(axis=0)
+
+    def score(self, findings: Findings, finding: int, rows: Rows) -> Floats:
+        """Each row's part in a probe or a pile."""
+        if findings.test[finding] == Test.STUCK:
+            return (rows.values[findings.variable[finding]] == findings.mark[finding]).astype(np.float32)
+        return self.probes.score_one(finding, rows)
+
+    def reweighed(self, findings: Findings) -> Floats:
+        """The probes' z-scores once the part that other proportions of the regimes would cause is taken out."""
+        calibration, size = self.calibration, len(self.probes.test)
+        change = calibration.by_regime @ (findings.rows.reading.membership.mean(axis=1) - calibration.proportions)
+        mean = findings.observed[:size] - change
+        mean[calibration.shares] = np.clip(mean[calibration.shares], 0, 1)
+        return calibration.z_scores(findings.count, mean, findings.inflation, findings.freedom) * (
+            findings.z[:size] != 0
+        )

@@ -1,0 +1,118 @@
+"""The general test: the energy distance between window and reference, over all variables at once.
+
+Between unchanged samples of n and m rows, (2A − B − C) / (1/n + 1/m) is a weighted sum of chi-squares. The weights are
+the eigenvalues of the doubly centred distances within the reference, and three cumulants give its tail (Pearson's type
+III). Where rows depend on each other, blocks of the reference show how many independent rows a stretch is worth.
+"""
+
+import numpy as np
+
+from ..arrays import Floats
+from .energy import EnergyReference, Estimate
+from .model import MOST_MODELLED, Model, Rows, category_counts
+from .noise import block_freedom, block_lengths, most_rows, student_z
+
+ANCHORS = 1000
+CUMULANT_ROWS = 300
+MOST_PAIRS = 1_000_000
+WHITENING_RIDGE = 0.1
+ONE_HOT = 10
+
+
+class EnergyTest:
+    def __init__(
+        self, model: Model, reference: Rows, dependent: bool, min_effect: float, rng: np.random.Generator
+    ) -> None:
+        variances, axes = np.linalg.eigh(np.linalg.inv(model.filler.precisions[0].astype(np.float64)))
+        self.whitener = (axes / np.sqrt(variances + WHITENING_RIDGE)).astype(np.float32)
+        self.most_rows = most_rows(min_effect) / 4
+        pairs = [
+            (i, code)
+            for i in np.flatnonzero(model.categorical)
+            for code in np.argsort(-category_counts(model.values[i]), kind="stable")[:ONE_HOT]
+        ]
+        self.coded, self.codes = np.array(pairs, np.intp).reshape(-1, 2).T
+        points = self.embed(reference)
+        self.rows = len(points)
+        self.stride = max(len(points) / ANCHORS, 1)
+        anchors = points[
+            ((np.arange(min(len(points), ANCHORS)) + rng.random(min(len(points), ANCHORS))) * self.stride).astype(int)
+        ]
+        self.reference = EnergyReference(anchors)
+        kernel = _centred_distances(anchors)
+        self.mean = float(np.trace(kernel)) / max(len(kernel) - 1, 1)
+        self.cumulants = _cumulants(kernel, rng)
+        self.excess = _block_excess(kernel, self.mean) if dependent else None
+
+    def embed(self, rows: Rows) -> Floats:
+        """Numbers, whitened so that a broken tie shows, beside the commonest categories."""
+        numbers = np.clip(rows.z, -4, 4)
+        columns = [
+            self.whitener.T @ numbers[:MOST_MODELLED],
+            numbers[MOST_MODELLED:],
+            rows.values[self.coded] == self.codes[:, None],
+        ]
+        return np.ascontiguousarray(np.concatenate(columns, dtype=np.float32).T)
+
+    def check(self, rows: Rows, span: float, rng: np.random.Generator) -> tuple[Estimate, float]:
+        """The distance, and its z-score."""
+        points = self.embed(rows)
+        estimate = self.reference.compare(points, rng, MOST_PAIRS)
+        variance, skewness = self.cumulants
+        if variance <= 0:
+            return estimate, 0.0
+        anchors = len(self.reference.x)
+        unit, freedom = 1 / len(points) + 1 / anchors, anchors - 1.0
+        excess = estimate.distance - unit * self.mean
+        scale = max(unit, 1 / self.most_rows)
+        deviation = np.sqrt(variance) * scale
+        if self.excess is not None:
+            lengths, means, deviations = self.excess
+            at = np.log(np.clip(span / self.stride, lengths[0], lengths[-1]))
+            excess -= np.interp(at, np.log(lengths), means)
+            deviation += np.interp(at, np.log(lengths), means + deviations)
+            skewness, freedom = max(skewness, 2.0), float(block_freedom(anchors, np.exp(at)))
+        t = max(excess, 0.0) / np.hypot(deviation, 1.5 * estimate.distance_error)
+        z = 6 / skewness * (np.cbrt(1 + skewness * t / 2) - 1) + skewness / 6
+        return estimate, float(student_z(z, freedom))
+
+
+def _centred_distances(points: Floats) -> Floats:
+    norms = np.einsum("nd,nd->n", points, points)
+    kernel = points @ (-2 * points.T)
+    kernel += norms
+    kernel += norms[:, None]
+    np.fill_diagonal(kernel, 0)
+    np.sqrt(np.maximum(kernel, 0, out=kernel), out=kernel)
+    means = kernel.mean(axis=1)
+    return np.subtract(means[:, None] + (means - means.mean()), kernel, out=kernel)
+
+
+def _cumulants(kernel: Floats, rng: np.random.Generator) -> tuple[float, float]:
+    """The variance and the skewness of the weighted sum of chi-squares."""
+    some = np.sort(rng.permutation(len(kernel))[:CUMULANT_ROWS])
+    apart = kernel[np.ix_(some, some)].astype(np.float64)
+    diagonal = np.diagonal(apart).var()
+    np.fill_diagonal(apart, 0)
+    n = len(apart)
+    variance = 2 * float((apart**2).sum()) / max(n * (n - 1), 1)
+    third = 8 * float(((apart @ apart) * apart).sum()) / max(n * (n - 1) * (n - 2), 1)
+    # The tail is that of the largest weight, and so longer than the skewness alone says.
+    return variance + diagonal / 20, float(np.clip(1.5 * third / max(variance, 1e-12) ** 1.5, 0.3, 3))
+
+
+def _block_excess(kernel: Floats, mean: float) -> tuple[Floats, Floats, Floats]:
+    """By block length: the mean and deviation of what a block's distance to the rest exceeds independent rows' by."""
+    n = len(kernel)
+    lengths = block_lengths(n)[-min(len(block_lengths(n)), 7) :]
+    means, deviations = [], []
+    for length in lengths.astype(int):
+        starts = range(0, n - length + 1, max(length // 2, 4))
+        distances = (
+            np.array([kernel[at : at + length, at : at + length].sum() for at in starts])
+            / length**2
+            / (1 - length / n) ** 2
+        )
+        means.append(max(distances.mean() - mean * (1 / length + 1 / (n - length)), 0))
+        deviations.append(distances.std())
+    return lengths, np.array(means), np.array(deviations)

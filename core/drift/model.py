@@ -1,0 +1,120 @@
+"""What is learned from the reference about single rows: scales, ranges, categories and regimes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..features.record import Variable
+from .regimes import FOLDS, Reading, Regimes
+from .scaling import Scaling
+
+MOST_MODELLED = 256
+"""So many numeric variables are modelled together. Further ones are tested each on its own."""
+TOLERANCE = 0.5
+"""Values count as the same if they are closer than this share of the smallest effect."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows as the model sees them. Arrays are (variables, rows)."""
+
+    values: Floats
+    z: Floats
+    """The scaled values of `Model.varied`, with the missing ones filled in."""
+    reading: Reading
+    below: Bools
+    above: Bools
+    """Beyond the known range or, for a category, not among the known ones."""
+
+
+@dataclass(frozen=True)
+class Model:
+    categorical: Bools
+    varied: Ints
+    """The numeric variables that are not constant."""
+    tolerance: Floats
+    values: Floats
+    scaling: Scaling
+    filler: Regimes
+    regimes: Regimes
+
+    @classmethod
+    def fit(
+        cls,
+        variables: tuple[Variable, ...],
+        values: Floats,
+        ordered: Floats,
+        min_effect: float,
+        rng: np.random.Generator,
+    ) -> tuple[Self, Rows]:
+        """The model, and the reference rows as seen without the stretch that holds them. `ordered` is `values` sorted."""
+        categorical = np.array([variable.categories is not None for variable in variables], dtype=bool)
+        varied = np.flatnonzero(~categorical & (np.fmax.reduce(values, axis=1) > ordered[:, 0]))
+        scaling = Scaling.fit(ordered[varied])
+        tolerance = 1e-6 * np.abs(np.nan_to_num(ordered[:, 0])) * ~categorical
+        tolerance[varied] = (TOLERANCE * min_effect + 1e-6) * scaling.deviation[:, 0]
+        raw = scaling.apply(values[varied])
+        filler = Regimes.single(np.nan_to_num(raw[:MOST_MODELLED]))
+        for _ in range(2 * np.isnan(raw).any()):
+            filler = Regimes.single(filler.complete(raw[:MOST_MODELLED]))
+        z = _filled(raw, filler)
+        regimes, reading = Regimes.fit(z[:MOST_MODELLED], rng).cross_fit(z[:MOST_MODELLED])
+        model = cls(categorical, varied, tolerance, values, scaling, filler, regimes)
+        stretches = np.array_split(np.arange(values.shape[1]), min(FOLDS, values.shape[1]))
+        outside = [_Support(model, np.delete(values, rows, axis=1)).outside(values[:, rows]) for rows in stretches]
+        below, above = np.concatenate(outside, axis=2)
+        return model, Rows(values, z, reading, below, above)
+
+    @property
+    def modelled(self) -> Ints:
+        return self.varied[:MOST_MODELLED]
+
+    @cached_property
+    def support(self) -> "_Support":
+        return _Support(self, self.values)
+
+    @cached_property
+    def ties(self) -> Floats:
+        """The size of the partial correlation of each two modelled variables; 0 on the diagonal."""
+        precision = self.filler.precisions[0]
+        scale = np.sqrt(np.diagonal(precision))
+        return np.abs(precision / scale / scale[:, None]) * (1 - np.eye(len(scale)))
+
+    def scaled(self, values: Floats) -> Floats:
+        return _filled(self.scaling.apply(values[self.varied]), self.filler)
+
+    def see(self, values: Floats) -> Rows:
+        z = self.scaled(values)
+        return Rows(values, z, self.regimes.read(z[:MOST_MODELLED]), *self.support.outside(values))
+
+
+def _filled(z: Floats, filler: Regimes) -> Floats:
+    if np.isnan(z).any():
+        z = np.nan_to_num(np.concatenate([filler.complete(z[:MOST_MODELLED]), z[MOST_MODELLED:]]))
+    return z
+
+
+class _Support:
+    """The range of each number and the set of each category, in some rows."""
+
+    def __init__(self, model: Model, values: Floats) -> None:
+        self.low = (np.fmin.reduce(values, axis=1, initial=np.nan) - model.tolerance)[:, None]
+        self.high = (np.fmax.reduce(values, axis=1, initial=np.nan) + model.tolerance)[:, None]
+        self.categories = {
+            int(index): category_counts(values[index]) > 0 for index in np.flatnonzero(model.categorical)
+        }
+
+    def outside(self, values: Floats) -> tuple[Bools, Bools]:
+        below, above = values < self.low, values > self.high
+        for index, seen in self.categories.items():
+            known = ~np.isnan(values[index])
+            below[index] = False
+            above[index, known] = ~np.append(seen, False).take(values[index, known].astype(np.intp), mode="clip")
+        return below, above
+
+
+def category_counts(codes: Floats, size: int = 0) -> Ints:
+    return np.bincount(codes[~np.isnan(codes)].astype(np.intp), minlength=size)

@@ -1,0 +1,90 @@
+"""The rows that windows are compared with: a bounded sample that keeps their order."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..arrays import Floats, Ints, sample_rows
+from ..features.record import Features
+from ..store.part import Part
+
+REFERENCE_CELLS = 400_000
+WINDOW_CELLS = 100_000
+FEWEST_SAMPLED, MOST_SAMPLED = 1500, 65_536
+RUNS = 48
+MATRIX_ROWS = 3000
+
+
+def row_limit(cells: int, variables: int) -> int:
+    return int(np.clip(cells // max(variables, 1), FEWEST_SAMPLED, MOST_SAMPLED))
+
+
+def sample_runs(count: int, most: int, rng: np.random.Generator) -> Ints:
+    """At most `most` positions, as runs of neighbours from equal stretches, so that fast and slow variation remain."""
+    if count <= most:
+        return np.arange(count)
+    length = most // RUNS
+    edges = np.arange(RUNS + 1) * count // RUNS
+    starts = rng.integers(edges[:-1], edges[1:] - length + 1)
+    return (starts[:, None] + np.arange(length)).ravel()
+
+
+@dataclass(frozen=True)
+class Reference:
+    values: Floats
+    """(variables, sampled rows), in the data's own units."""
+    matrix: Floats
+    """Some rows of `Features.matrix`, for the stages that follow the reference."""
+    lowest: Floats
+    highest: Floats
+    missing: Ints
+    """This and the two above are per variable, over all rows."""
+    rows: int
+    window: int
+    """The window that made this the reference."""
+
+    @classmethod
+    def of(cls, features: Features, window: int, rng: np.random.Generator) -> Self:
+        values = features.values
+        kept = sample_runs(len(values), row_limit(REFERENCE_CELLS, values.shape[1]), rng)
+        return cls(
+            values=np.ascontiguousarray(values[kept].T),
+            matrix=features.matrix[sample_rows(len(values), MATRIX_ROWS, rng)],
+            lowest=np.fmin.reduce(values, axis=0),
+            highest=np.fmax.reduce(values, axis=0),
+            missing=np.isnan(values).sum(axis=0),
+            rows=len(values),
+            window=window,
+        )
+
+    def extended(self, later: Self, rng: np.random.Generator) -> Self:
+        """Both references in one. If they do not fit, the later rows keep their place, up to half of it."""
+        most = row_limit(REFERENCE_CELLS, len(self.values))
+        return replace(
+            later,
+            values=np.ascontiguousarray(_joined(self.values.T, later.values.T, most, rng).T),
+            matrix=_joined(self.matrix, later.matrix, MATRIX_ROWS, rng),
+            lowest=np.fmin(self.lowest, later.lowest),
+            highest=np.fmax(self.highest, later.highest),
+            missing=self.missing + later.missing,
+            rows=self.rows + later.rows,
+        )
+
+    def span(self, rows: int) -> float:
+        """How many sampled rows cover as long a stretch of the stream as `rows` consecutive ones."""
+        sampled = self.values.shape[1]
+        return min(rows, max(sampled / RUNS, rows * sampled / self.rows))
+
+    def save(self) -> Part:
+        arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return Part(arrays, {"rows": self.rows, "window": self.window})
+
+    @classmethod
+    def load(cls, part: Part) -> Self:
+        return cls(**part.arrays, **part.meta)
+
+
+def _joined(earlier: Floats, later: Floats, most: int, rng: np.random.Generator) -> Floats:
+    later = later[sample_runs(len(later), max(most // 2, most - len(earlier)), rng)]
+    return np.concatenate([earlier[sample_runs(len(earlier), most - len(later), rng)], later])

@@ -1,0 +1,190 @@
+"""The frozen model of the reference: a Gaussian mixture, read for what the other variables imply about each one.
+
+In a component with mean μ and precision Λ, let y = Λ(x − μ). Given the rest of the row, variable j is normal with
+variance 1/Λⱼⱼ, and lies yⱼ/Λⱼⱼ above its mean. The components are weighed by how well they fit that rest.
+All arrays of rows are (variables, rows).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ..arrays import Bools, Floats, sample_rows
+
+RIDGE = 0.01
+FIT_ROWS = 3000
+SIZES = (2, 3, 5, 8)
+ITERATIONS = 10
+FOLDS = 6
+BLOCK_ROWS = 4096
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the model makes of some rows."""
+
+    gap: Floats
+    """Each value minus what the rest of its row implies."""
+    residual: Floats
+    """The gap in its own standard deviations."""
+    surprise: Floats
+    """−log p(value | rest of the row)."""
+    membership: Floats
+    """(components, rows)."""
+    novelty: Floats
+    """−log p(row), up to a constant."""
+
+    @classmethod
+    def join(cls, parts: list[Self]) -> Self:
+        return cls(*(np.concatenate([vars(part)[name] for part in parts], axis=-1) for name in vars(parts[0])))
+
+
+@dataclass(frozen=True)
+class _Moments:
+    counts: Floats
+    sums: Floats
+    squares: Floats
+
+    @classmethod
+    def of(cls, z: Floats, membership: Floats) -> Self:
+        squares = np.array([(z * weights) @ z.T for weights in membership], dtype=np.float64)
+        return cls(membership.sum(axis=1, dtype=np.float64), (membership @ z.T).astype(np.float64), squares)
+
+    @classmethod
+    def total(cls, parts: list[Self]) -> Self:
+        return cls(*(np.sum([vars(part)[name] for part in parts], axis=0) for name in vars(parts[0])))
+
+    def regimes(self) -> "Regimes":
+        """The M step. Each covariance borrows a few rows' worth from the pooled one, and that one from the identity."""
+        size = self.sums.shape[1]
+        counts = self.counts + 1e-3
+        means = self.sums / counts[:, None]
+        scatters = self.squares - self.sums[:, :, None] * means[:, None, :]
+        doubt = size**2 / counts.sum() + 1
+        pooled = (scatters.sum(axis=0) + doubt * np.eye(size)) / (counts.sum() + doubt)
+        covariances = (scatters + (size + 2) * pooled) / (counts + size + 2)[:, None, None] + RIDGE * np.eye(size)
+        levels = np.log(counts / counts.sum()) - np.linalg.slogdet(covariances)[1] / 2
+        return Regimes(*(array.astype(np.float32) for array in (levels, means, np.linalg.inv(covariances))))
+
+
+@dataclass(frozen=True)
+class Regimes:
+    levels: Floats
+    """The log of each component's weight × density at its mean, up to a constant."""
+    means: Floats
+    precisions: Floats
+
+    @classmethod
+    def single(cls, z: Floats) -> "Regimes":
+        return _Moments.of(z, np.ones((1, z.shape[1]), np.float32)).regimes()
+
+    @classmethod
+    def fit(cls, z: Floats, rng: np.random.Generator) -> "Regimes":
+        """EM for more and more components, while the Bayesian information criterion improves."""
+        z = z[:, sample_rows(z.shape[1], FIT_ROWS, rng)]
+        best = cls.single(z)
+        lowest = best._criterion(z)
+        for size in SIZES:
+            if not len(z) or z.shape[1] < size * max(40, 6 * len(z)):
+                break
+            membership = _k_means(z, size, rng)
+            for _ in range(ITERATIONS):
+                model = _Moments.of(z, membership).regimes()
+                membership = model.place(z)[0]
+            if (criterion := model._criterion(z)) < lowest:
+                best, lowest = model, criterion
+            elif size > SIZES[0]:
+                break
+        return best
+
+    def _criterion(self, z: Floats) -> float:
+        parameters = len(self.levels) * (len(z) + 1) * (len(z) + 2) / 2
+        return float(2 * self.place(z)[1].sum(dtype=np.float64) + parameters * np.log(z.shape[1]))
+
+    def cross_fit(self, z: Floats) -> tuple["Regimes", Reading]:
+        """The model from all rows, and a reading of each stretch of rows by the model from the other stretches."""
+        stretches = np.array_split(z, min(FOLDS, z.shape[1]), axis=1)
+        moments = [_Moments.of(rows, self.place(rows)[0]) for rows in stretches]
+        readings = [
+            _Moments.total(moments[:fold] + moments[fold + 1 :] or moments).regimes().read(rows)
+            for fold, rows in enumerate(stretches)
+        ]
+        return _Moments.total(moments).regimes(), Reading.join(readings)
+
+    @cached_property
+    def _diagonals(self) -> Floats:
+        return np.diagonal(self.precisions, axis1=1, axis2=2)[:, :, None]
+
+    def _pull(self, z: Floats) -> tuple[Floats, Floats]:
+        """For each component: y, and the log of weight × density."""
+        deviations = z - self.means[:, :, None]
+        y = self.precisions @ deviations
+        return y, self.levels[:, None] - np.einsum("kdn,kdn->kn", y, deviations) / 2
+
+    def place(self, z: Floats) -> tuple[Floats, Floats]:
+        """The membership and the novelty of rows, which cost less than a whole reading."""
+        membership, log_density = _softmax(self._pull(z)[1])
+        return membership, -log_density
+
+    def read(self, z: Floats) -> Reading:
+        return Reading.join([self._read(z[:, at : at + BLOCK_ROWS]) for at in range(0, z.shape[1], BLOCK_ROWS)])
+
+    def _read(self, z: Floats) -> Reading:
+        y, log_joint = self._pull(z)
+        membership, log_density = _softmax(log_joint)
+        gaps = y / self._diagonals
+        weights, log_rest = _softmax(log_joint[:, None, :] + (y * gaps - np.log(self._diagonals)) / 2)
+        gap = np.einsum("kdn,kdn->dn", weights, gaps)
+        variance = np.einsum("kdn,kdn->dn", weights, (gaps - gap) ** 2 + 1 / self._diagonals)
+        return Reading(gap, gap / np.sqrt(variance), log_rest - log_density, membership, -log_density)
+
+    def complete(self, z: Floats) -> Floats:
+        """Rows whose missing values are set to what the first component expects, by conjugate gradients."""
+        missing = np.isnan(z)
+        rows = missing.any(axis=0)
+        if not rows.any():
+            return z
+        mean, holes = self.means[0][:, None], missing[:, rows]
+        filled = z.copy()
+        found = _minimise(self.precisions[0], np.nan_to_num(z[:, rows] - mean), holes)
+        filled[:, rows] = np.where(holes, found + mean, z[:, rows])
+        return filled
+
+
+def _minimise(precision: Floats, x: Floats, free: Bools) -> Floats:
+    """For each row, the x with the least xᵀΛx when only its `free` entries may move."""
+    slope = -(precision @ x) * free
+    direction, size = slope.copy(), (slope**2).sum(axis=0)
+    for _ in range(min(6, free.sum(axis=0).max())):
+        image = (precision @ direction) * free
+        step = size / ((direction * image).sum(axis=0) + 1e-12)
+        x += step * direction
+        slope -= step * image
+        before, size = size, (slope**2).sum(axis=0)
+        direction = slope + size / (before + 1e-12) * direction
+    return x
+
+
+def _softmax(logs: Floats) -> tuple[Floats, Floats]:
+    """Weights along the first axis, and the log of their former total. None gets so small as to slow arithmetic."""
+    top = logs.max(axis=0)
+    weights = np.exp(np.maximum(logs - top, -30))
+    total = weights.sum(axis=0)
+    weights /= total
+    return weights, top + np.log(total)
+
+
+def _k_means(z: Floats, size: int, rng: np.random.Generator) -> Floats:
+    """A first membership: a few of Lloyd's steps from rows that are drawn far apart (k-means++)."""
+    centres = z[:, [rng.integers(z.shape[1])]].T
+    nearest = np.full(z.shape[1], np.inf)
+    for _ in range(size - 1):
+        nearest = np.minimum(nearest, ((z - centres[-1][:, None]) ** 2).sum(axis=0) + 1e-9)
+        centres = np.vstack([centres, z[:, rng.choice(z.shape[1], p=nearest / nearest.sum())]])
+    for _ in range(5):
+        labels = (centres @ z - (centres**2).sum(axis=1, keepdims=True) / 2).argmax(axis=0)
+        membership = (labels == np.arange(size)[:, None]).astype(np.float32)
+        centres = membership @ z.T / np.maximum(membership.sum(axis=1, keepdims=True), 1)
+    return membership

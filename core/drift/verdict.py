@@ -1,0 +1,116 @@
+"""A window's whole result: the tests, the blame, the sentences and the figures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ..arrays import Bools, Floats
+from ..features.record import Variable
+from .blame import Blame, assign_blame
+from .carriers import RowScorer, carriers
+from .detector import SMALLEST_P, Detector, Findings
+from .figures import Figures
+from .probes import Test
+from .reasons import Narrator
+from .reference import WINDOW_CELLS, Reference, row_limit, sample_runs
+from .summary import COLUMNS
+
+MOST_TOLD = 4
+"""So many columns get sentences among a window's reasons."""
+MOST_EXPLAINED = 30
+"""So many get one in the table."""
+IN_OWN_UNITS = ("mean", "reference_mean", "wasserstein")
+
+
+@dataclass(frozen=True)
+class Verdict:
+    summary: dict[str, Any]
+    columns: pa.Table
+    carries_drift: Bools
+    scores: Floats
+    findings: Findings
+
+
+class Judge:
+    """Everything that follows from one reference."""
+
+    def __init__(
+        self, variables: tuple[Variable, ...], reference: Reference, min_effect: float, rng: np.random.Generator
+    ) -> None:
+        self.detector = Detector(variables, reference, min_effect, rng)
+        self.figures = Figures(reference, self.detector.ordered, self.detector.model.categorical)
+        self.scorer = RowScorer(self.detector)
+
+    def judge(
+        self, values: Floats, alpha: float, remarks: Mapping[str, str], rng: np.random.Generator, skip: int = 0
+    ) -> Verdict:
+        """Judge (rows, variables). The first `skip` rows are described, and not tested."""
+        detector, tested = self.detector, values[skip:]
+        sample = sample_runs(len(tested), row_limit(WINDOW_CELLS, values.shape[1]), rng)
+        findings = detector.check(np.ascontiguousarray(tested[sample].T), len(tested), rng)
+        blame = assign_blame(detector, findings, alpha)
+        narrator = Narrator(detector, findings, blame)
+        speakers: dict[str, int] = {}
+        for index in blame.order.tolist():
+            speakers.setdefault(detector.variables[index].source, index)
+        drifted = [source for source, index in speakers.items() if blame.drifted[index]]
+        sentences = {
+            source: narrator.of_variable(speakers[source]) + ([remarks[source]] if source in remarks else [])
+            for source in drifted[:MOST_EXPLAINED]
+        }
+        reasons = list(dict.fromkeys(sentence for source in drifted[:MOST_TOLD] for sentence in sentences[source]))
+        if (more := len(drifted) - MOST_TOLD) > 0:
+            reasons.append(f"{more} more {'column' if more == 1 else 'columns'} drifted.")
+        if drifted:
+            reasons.append(narrator.of_kind())
+        carries = np.concatenate([np.zeros(skip, bool), carriers(detector, findings, blame, tested)])
+        summary = {
+            "p_value": findings.p_value,
+            "alarm": findings.p_value <= alpha,
+            "top_feature": next(iter(drifted), None),
+            "reasons": reasons,
+            "drift_kind": blame.kind,
+            "drifted_features": drifted,
+            "drifting_rows": int(carries.sum()),
+            "uncovered_share": float(findings.uncovered.mean()),
+            "energy": findings.energy.degree,
+            "energy_error": findings.energy.error,
+            "calibrated": detector.calibrated_for(len(tested)),
+            "reference_rows": detector.reference.rows,
+        }
+        columns = self._columns(values, findings, blame, speakers, sentences)
+        return Verdict(summary, columns, carries, self.scorer.score(values), findings)
+
+    def _columns(
+        self,
+        values: Floats,
+        findings: Findings,
+        blame: Blame,
+        speakers: dict[str, int],
+        sentences: dict[str, list[str]],
+    ) -> pa.Table:
+        """A source column with several variables takes the figures of the one that is most to blame."""
+        variables, shown = self.detector.variables, np.array(list(speakers.values()), np.intp)
+        least = dict.fromkeys(speakers, 0.0)
+        for variable, log_p in zip(variables, blame.log_p.tolist(), strict=True):
+            least[variable.source] = min(least[variable.source], log_p)
+        p_values = np.maximum(np.exp(list(least.values())), SMALLEST_P)
+        derived = np.array([variables[index].derived for index in shown], bool)
+        figures = {
+            name: pa.array(figure[shown], mask=~np.isfinite(figure[shown]) | (derived & (name in IN_OWN_UNITS)))
+            for name, figure in self.figures.of(values).items()
+        }
+        tests = [Test(findings.test[blame.leads[i][0]]).name.lower() if i in blame.leads else None for i in shown]
+        table = {
+            "column": list(speakers),
+            "rank": np.arange(1, len(shown) + 1, dtype=np.int32),
+            "drifted": blame.drifted[shown],
+            "p_value": p_values,
+            "evidence": np.abs(np.log10(p_values)),
+            "test": tests,
+            "reason": [" ".join(sentences[source]) if source in sentences else None for source in speakers],
+        }
+        return pa.table(table | figures, schema=COLUMNS)
