@@ -1,0 +1,81 @@
+"""The similarities that the constrained t-SNE preserves: DriftVis (Yang et al. 2020), equations 3 to 5."""
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats, Ints
+from .neighbours import smallest, squared_distances
+
+SMALLEST_ENTROPY = 1e-6
+MANY_COMPONENTS = 20
+
+
+def shrink_factors(covariances: Floats) -> Floats:
+    """Equation 3: α_k = α (1 − β H_k / max H), where H_k = max(½ ln|Σ_k| + D/2 (1 + ln 2π), ε).
+
+    As the components go from one to twenty, α falls from 0.9 to 0.5 and β rises from 0.1 to 0.5.
+    """
+    count, dimensions = covariances.shape[:2]
+    entropies = np.linalg.slogdet(covariances)[1] / 2 + dimensions / 2 * (1 + np.log(2 * np.pi))
+    entropies = np.maximum(entropies, SMALLEST_ENTROPY)
+    crowding = min(1.0, (count - 1) / (MANY_COMPONENTS - 1))
+    alpha, beta = 0.9 - 0.4 * crowding, 0.1 + 0.4 * crowding
+    return alpha * (1 - beta * entropies / entropies.max())
+
+
+def shrunk_neighbours(points: Floats, components: Ints, shrink: Floats, count: int) -> tuple[Ints, Floats]:
+    """Each point's nearest others and their squared distances, which equation 4 shrinks within a component."""
+    scales = np.ones((len(shrink), len(points)), np.float32)
+    scales[components, np.arange(len(points))] = shrink[components] ** 2
+    columns, near = np.empty((len(points), count), np.int32), np.empty((len(points), count), np.float32)
+    for block, squared in squared_distances(points, points):
+        squared *= scales[components[block]]
+        np.fill_diagonal(squared[:, block], np.inf)
+        columns[block], near[block] = smallest(squared, count)
+    return columns, near
+
+
+def calibrate(squared: Floats, perplexity: float) -> Floats:
+    """Rows p ∝ exp(−τ d²), each with the τ that gives it the perplexity; `squared` rises along each row.
+
+    Newton's method on ln τ, with dH/d ln τ = −Var(τ d²), takes a few steps where bisection takes dozens. Where ties
+    put the perplexity out of reach, the tied neighbours share the row.
+    """
+    gaps = squared - squared[:, :1]
+    typical = gaps[:, min(int(perplexity), gaps.shape[1] - 1), None]
+    energy = 3 * gaps / np.maximum(typical, 1e-6 * gaps[:, -1:] + 1e-20)
+    for _ in range(8):
+        weights = np.exp(-np.minimum(energy, 40))
+        total = weights.sum(axis=1)
+        weighted = weights * np.minimum(energy, 40)
+        mean = weighted.sum(axis=1) / total
+        variance = np.einsum("ij,ij->i", weighted, np.minimum(energy, 40)) / total - mean**2
+        excess = np.log(total / perplexity) + mean
+        if np.abs(excess).max() < 1e-2:
+            break
+        energy *= np.exp(np.clip(excess / (variance + 1e-6), -1, 1))[:, None]
+    return weights / total[:, None]
+
+
+def joint_probabilities(points: Floats, components: Ints, shrink: Floats, perplexity: float) -> sparse.csr_matrix:
+    """The symmetric P of t-SNE over three times `perplexity` neighbours, on the shrunk distances."""
+    size = len(points)
+    perplexity = max(1.0, min(perplexity, (size - 1) / 3))
+    count = min(size - 1, int(3 * perplexity))
+    columns, squared = shrunk_neighbours(points, components, shrink, count)
+    values = calibrate(squared, perplexity).ravel() / np.float32(2 * size)
+    conditional = sparse.csr_matrix((values, columns.ravel(), np.arange(size + 1) * count), shape=(size, size))
+    return conditional + conditional.T
+
+
+def centre_probabilities(points: Floats, components: Ints, shrink: Floats, centres: Floats) -> Floats:
+    """Equation 5: (P_c)_ik ∝ √|C_k| exp(−dist(x_i, centre_k)² / 2σ²). Each row sums to 1/n, as in t-SNE.
+
+    σ² is the median squared distance of a point from its own centre.
+    """
+    own = (np.arange(len(points)), components)
+    squared = np.abs(np.concatenate([block for _, block in squared_distances(points, centres)]), dtype=np.float64)
+    squared[own] *= shrink[components] ** 2
+    exponents = (squared - squared.min(axis=1, keepdims=True)) / (2 * np.median(squared[own]) + 1e-12)
+    weights = np.sqrt(np.bincount(components)) * np.exp(-np.minimum(exponents, 40))
+    return weights / weights.sum(axis=1, keepdims=True) / len(points)
