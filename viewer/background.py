@@ -43,6 +43,7 @@ class Background:
         self.jobs: list[Job] = []
         self.on_progress: Callable[[], None] = lambda: None
         self.report: Callable[[str], None] = log.error
+        self._closed = False
         self._newest: dict[str, Job] = {}
         self._turns: dict[str, threading.Lock] = {}
 
@@ -91,6 +92,10 @@ class Background:
         else:
             threading.Thread(target=attempt, name=label, daemon=True).start()
 
+    def close(self) -> None:
+        """The page is gone. Its jobs run to their end, since one may be writing the store, but call nothing."""
+        self._closed = True
+
     def _progress_of(self, job: Job) -> Progress:
         reported = 0.0
 
@@ -106,8 +111,5 @@ class Background:
     def _on_page(self, callback: Callable[[], None]) -> None:
         if (document := self.document) is None:
             callback()
-        elif not self.closed:
+        elif not self._closed:
             document.add_next_tick_callback(callback)
-
-    closed = False
-    """Set once the page is gone. Jobs run to their end, since one may be writing the store, but call nothing."""

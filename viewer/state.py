@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ..core.store.reader import Store
 
 Tone = Literal["ok", "alarm", "warn", "muted"]
+Combine = Literal["new", "add", "narrow"]
 Listener = Callable[[frozenset[str]], None]
 
 TOPICS = frozenset({"store", "window", "view", "selected", "highlighted", "pinned", "brushed", "hidden", "column"})
@@ -54,6 +55,10 @@ class ViewerState:
         """The first and last window of the range brushed on the timeline."""
         self.hidden: frozenset[int] = frozenset()
         """The components that are not drawn."""
+        self.component_choices: dict[int, bool] = {}
+        """Whether to draw a component, where the user said so. The others are drawn until they go stale."""
+        self.combine: Combine = "new"
+        """What a further lasso does to the selection."""
         self.column: str | None = None
         """The source column that the user asked to look at."""
         self.notice: Notice | None = None
@@ -80,6 +85,14 @@ class ViewerState:
         if unknown := values.keys() - (TOPICS - {"store"}):
             raise TypeError(f"The viewer's state has no {sorted(unknown)}")
         self._publish({name for name, value in values.items() if self._assign(name, value)})
+
+    def choose(self, rows: Ints) -> None:
+        """Take in the rows of a lasso, in the way that `combine` says."""
+        if self.combine == "add":
+            rows = np.union1d(self.selected, rows)
+        elif self.combine == "narrow" and len(self.selected):
+            rows = np.intersect1d(self.selected, rows)
+        self.set(selected=rows)
 
     def refresh(self) -> None:
         """Take up what a run or a replay wrote. A page that was on the newest window moves on to the new newest."""

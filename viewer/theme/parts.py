@@ -1,5 +1,7 @@
 """The Bokeh theme, and the pieces that views are laid out with."""
 
+from collections.abc import Sequence
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
@@ -15,6 +17,7 @@ FONT = 'Inter, system-ui, -apple-system, "Segoe UI", Roboto, "Helvetica Neue", A
 GAP = 16
 
 
+@cache
 def asset(name: str) -> str:
     """The text of a file in viewer/static."""
     return files(__package__.rpartition(".")[0]).joinpath("static", name).read_text(encoding="utf-8")
@@ -112,12 +115,19 @@ def beside(*children: UIElement, shares: tuple[int, ...] = (), least: int = 340)
     return Row(children=list(children), sizing_mode="stretch_width", spacing=GAP, styles=styles, stylesheets=[rules])
 
 
-def controls(*widgets: UIElement, **options: Any) -> Row:
+def controls(*widgets: UIElement, align: str = "end", **options: Any) -> Row:
     """A line of widgets that wraps."""
-    styles = {"flex-wrap": "wrap", "align-items": "flex-end"}
     for widget in widgets:
-        widget.align = "end"
-    return Row(children=list(widgets), sizing_mode="stretch_width", spacing=8, styles=styles, **options)
+        widget.align = align
+    return Row(children=list(widgets), sizing_mode="stretch_width", spacing=8, styles={"flex-wrap": "wrap"}, **options)
+
+
+def legend_css(colours: Sequence[str]) -> str:
+    """A stylesheet that makes a CheckboxGroup a legend: its boxes take these colours in turn."""
+    return asset("legend.css") + "".join(
+        f"label:nth-of-type({len(colours)}n+{place}) {{ --colour: {colour}; }}"
+        for place, colour in enumerate(colours, 1)
+    )
 
 
 def chart(height: int = 260, **options: Any) -> figure:

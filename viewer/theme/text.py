@@ -74,10 +74,16 @@ def swatch(colour: str) -> Markup:
     return html('<span class="swatch" style="background:{}"></span>', colour)
 
 
-def bar(share: float, colour: str) -> Markup:
+def ramp(colours: Sequence[str]) -> Markup:
+    """A small colour scale, for a key."""
+    return html('<span class="bar" style="background:linear-gradient(90deg,{})"></span>', ",".join(colours))
+
+
+def bar(share: float, colour: str, width: int = 80) -> Markup:
     """A small horizontal bar, for a table's cell."""
-    width = 0.0 if math.isnan(share) else min(max(share, 0.0), 1.0)
-    return html('<span class="bar"><i style="width:{:.1%};background:{}"></i></span>', width, colour)
+    filled = 0.0 if math.isnan(share) else min(max(share, 0.0), 1.0)
+    inner = html('<i style="width:{:.1%};background:{}"></i>', filled, colour)
+    return html('<span class="bar" style="width:{}px">{}</span>', width, inner)
 
 
 def table(header: Sequence[Any], rows: Iterable[Sequence[Any]], numeric: Collection[int] = ()) -> Markup:

@@ -1,0 +1,88 @@
+"""The first page of a store that was written with `--by`: every segment's newest verdict, the alarming ones first."""
+
+from collections.abc import Mapping
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlencode
+
+from bokeh.document import Document
+from markupsafe import Markup
+
+from ..core.errors import StoreError
+from ..core.store.reader import Store
+from ..core.store.segments import list_segments
+from .background import Background, Progress
+from .page import open_page
+from .theme.colours import ALARM, HIGHLIGHT, LINE
+from .theme.parts import card, div, show, stack
+from .theme.text import MISSING, badge, count, html, join, number, shorten, table
+from .verdict import Verdict, outcomes, period, verdict
+
+RECENT = 40
+POLL_MILLISECONDS = 5000
+URGENCY = ("alarm", "warn", "muted", "ok")
+BADGES = {"alarm": "Alarm", "warn": "Not checked", "muted": "No verdict", "ok": "Quiet"}
+HEADER = ("Segment", "State", "Newest verdict", "Period", "Rows", "Degree", "Alarms", f"Last {RECENT} windows")
+OUTCOME_COLOURS = {"a": ALARM, "s": HIGHLIGHT, "q": LINE}
+
+
+class SegmentsPage:
+    def __init__(self, document: Document, path: Path, heading: Mapping[str, Any]) -> None:
+        self.path = path
+        self.stores: dict[str, Store] = {}
+        self.table = div(name="segments-table", styles={"--table-height": "none"})
+        hint = "Each segment is monitored on its own. Click one to explore it."
+        self.page = open_page(document, [stack(card("Segments", hint, self.table), name="segments")])
+        self.page.stream = {**heading, "outcomes": ""}
+        self.background = Background(document)
+        document.on_session_destroyed(lambda context, background=self.background: background.close())
+        if heading["live"]:
+            document.add_periodic_callback(self._poll, POLL_MILLISECONDS)
+        self._poll()
+
+    def _poll(self) -> None:
+        if not self.background.jobs:
+            self.background.run("Reading the segments", self._read, self._show)
+
+    def _read(self, progress: Progress) -> list[tuple[Verdict, list[Any]]]:
+        lines = [self._line(name, path) for name, path in list_segments(self.path).items()]
+        return sorted(lines, key=lambda line: URGENCY.index(line[0].tone))
+
+    def _line(self, name: str, path: Path) -> tuple[Verdict, list[Any]]:
+        try:
+            store = self.stores[name] = self.stores[name] if name in self.stores else Store(path)
+            store.refresh()
+            said, figures = verdict(store, len(store) - 1), _figures(store)
+        except StoreError as error:
+            said, figures = Verdict("warn", str(error), ""), [MISSING] * 5
+        link = html('<a href="?{}"><b>{}</b></a>', urlencode({"segment": name}), shorten(name))
+        return said, [link, badge(BADGES[said.tone], said.tone), said.headline, *figures]
+
+    def _show(self, lines: list[tuple[Verdict, list[Any]]]) -> None:
+        show(self.table, table(HEADER, (cells for _, cells in lines), numeric=(4, 5, 6)))
+        tones = [said.tone for said, _ in lines]
+        alarms, unchecked = tones.count("alarm"), tones.count("warn") + tones.count("muted")
+        segments = count(len(lines), "segment")
+        self.page.shown = {
+            "view": "segments",
+            "tone": min(tones, key=URGENCY.index, default="muted"),
+            "headline": f"Alarms in {alarms} of {segments}" if alarms else f"No alarm in {segments}",
+            "detail": "Judged by each segment's newest window." + (f" {unchecked} had no check." if unchecked else ""),
+        }
+
+
+def _figures(store: Store) -> list[Any]:
+    if not len(store):
+        return [MISSING] * 5
+    newest, letters = store.summary(len(store) - 1), outcomes(store)
+    alarms = f"{letters.count('a'):,} of {len(letters):,}"
+    return [period(newest), f"{newest['rows']:,}", number(newest["degree"], 2), alarms, _strip(letters[-RECENT:])]
+
+
+def _strip(letters: str) -> Markup:
+    runs = (
+        html('<i style="flex:{};background:{}"></i>', len(list(run)), OUTCOME_COLOURS[letter])
+        for letter, run in groupby(letters)
+    )
+    return html('<span class="bar wide" style="min-width:160px">{}</span>', join(runs))

@@ -1,0 +1,96 @@
+"""What to say of a window, in words. The page opens on it, and so does the report."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core.drift.summary import KINDS
+from ..core.windows.window import REFERENCE
+from .state import Tone
+from .theme.text import count, number, shorten
+
+if TYPE_CHECKING:
+    from ..core.store.reader import Store
+
+RECENT = 12
+"""How many windows back a quiet window's verdict looks for alarms."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    tone: Tone
+    headline: str
+    detail: str
+
+
+def flags(store: "Store", name: str) -> np.ndarray:
+    """A yes-or-no column of the timeline; no where it is null, or its stage is off."""
+    if name not in store.timeline.column_names:
+        return np.zeros(len(store), dtype=bool)
+    return store.timeline[name].fill_null(False).to_numpy()
+
+
+def outcomes(store: "Store") -> str:
+    """A letter for each window: a for an alarm of either kind, s for one that was not scored, q for a quiet one."""
+    alarmed = flags(store, "alarm") | flags(store, "label_alarm")
+    return "".join(np.where(alarmed, "a", np.where(store.timeline["state"].to_numpy() == "ok", "q", "s")))
+
+
+def period(summary: Mapping[str, Any]) -> str:
+    """The rows or the time that a window covers, with both ends included where they are whole rows or days."""
+    start, end = summary["start"], summary["end"]
+    if not isinstance(start, str):
+        return f"rows {start:,} to {end - 1:,}"
+    first, last = datetime.fromisoformat(start), datetime.fromisoformat(end)
+    if first.time() == last.time() == time():
+        days = first.date(), last.date() - timedelta(days=1)
+        return str(days[0]) if days[0] == days[1] else f"{days[0]} to {days[1]}"
+    clock = "%H:%M:%S" if first.second or last.second else "%H:%M"
+    return f"{first:%Y-%m-%d {clock}} to {last.strftime(clock if last.date() == first.date() else f'%m-%d {clock}')}"
+
+
+def verdict(store: "Store", window: int) -> Verdict:
+    if window == REFERENCE:
+        rows = count(store.summary(REFERENCE)["rows"], "row")
+        return Verdict("muted", "No window is complete yet", f"The reference has {rows}. Windows follow with new rows.")
+    summary = store.summary(window)
+    if summary["state"] == "empty":
+        return Verdict("warn", f"Window {window} is empty", "No rows arrived in this period, so nothing was checked.")
+    if summary["state"] != "ok":
+        need = f"It has {count(summary['rows'], 'row')}, and a check needs {store.settings.min_rows}."
+        return Verdict("warn", f"Window {window} is too small to judge", need)
+    if summary.get("alarm"):
+        return _drifted(store, window)
+    if summary.get("label_alarm"):
+        return Verdict("alarm", f"The model got worse in window {window}", summary.get("label_reason") or "")
+    if summary.get("alarm") is None:
+        headline = f"Window {window} has a drift degree of {number(summary['degree'], 2)}"
+        return Verdict("muted", headline, "This store raises no alarms, because its drift stage is off.")
+    recent = flags(store, "alarm")[max(window - RECENT, 0) : window]
+    before = f" {recent.sum()} of the {len(recent)} windows before it raised an alarm." if recent.any() else ""
+    detail = f"Its {summary['rows']:,} rows are in line with the reference.{before}"
+    return Verdict("ok", f"No drift in window {window}", detail)
+
+
+def _drifted(store: "Store", window: int) -> Verdict:
+    summary = store.summary(window)
+    blamed = summary.get("drifted_features") or list(filter(None, [summary.get("top_feature")]))
+    quiet = np.flatnonzero(~flags(store, "alarm")[:window])
+    since = quiet[-1] + 1 if len(quiet) else 0
+    sentences = [
+        KINDS.get(summary.get("drift_kind")),
+        f"Every window since {since} has raised an alarm" if since < window else None,
+        "The model got worse too" if summary.get("label_alarm") else None,
+    ]
+    detail = " ".join(f"{sentence}." for sentence in sentences if sentence)
+    return Verdict("alarm", f"Window {window} drifted" + (f" in {_listed(blamed)}" if blamed else ""), detail)
+
+
+def _listed(columns: Sequence[str]) -> str:
+    names = [shorten(name) for name in columns]
+    if len(names) > 3:
+        names = [*names[:2], f"{len(names) - 2} more columns"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -1,0 +1,1 @@
+"""The Overview tab: when the data drifted, and why."""

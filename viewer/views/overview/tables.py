@@ -1,0 +1,140 @@
+"""A window's figures, reasons, ranked columns and data quality as HTML, for the page and the report."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from markupsafe import Markup
+
+from ...notices import stage_off, unscored
+from ...theme.colours import ACCENT, ALARM, FAINT
+from ...theme.text import MISSING, badge, bar, count, empty, html, join, number, percent, shorten, table
+
+if TYPE_CHECKING:
+    from ....core.store.history import History
+
+MOST_COLUMNS = 200
+RATES = {"missing_rate": "Missing", "unseen_rate": "Unseen", "out_of_range_rate": "Out of range", "stuck_rate": "Stuck"}
+DISTANCES = {"ks": "KS", "wasserstein": "Wasserstein", "jensen_shannon": "Jensen-Shannon", "psi": "PSI"}
+
+
+def p_value(value: float | None) -> str:
+    return "< 0.0001" if value is not None and value < 1e-4 else number(value, 2)
+
+
+def figures_html(store: "History", window: int) -> Markup:
+    """The window's headline figures, as tiles. Those of stages that are off are left out."""
+    line = store.summary(window)
+    tiles = [("Rows", f"{line['rows']:,}", f"{store.summary(-1)['rows']:,} in the first reference")]
+    if line.get("degree") is not None:
+        adapted = line.get("degree_after") not in (None, line["degree"])
+        note = f"{number(line['degree_after'], 2)} after adapting" if adapted else "0 is like the training rows"
+        tiles.append(("Drift degree", number(line["degree"], 2), note))
+    if line.get("p_value") is not None:
+        tiles.append(("p-value", p_value(line["p_value"]), f"alarm level {number(store.settings.alpha)}"))
+    if line.get("components") is not None:
+        tiles.append(
+            ("Components", f"{line['components']:,}", f"{len(line.get('new_components') or ()) or 'none'} new")
+        )
+    if line.get("ood_share") is not None:
+        tiles.append(("Out of distribution", percent(line["ood_share"]), count(line["ood_rows"], "row")))
+    tiles.extend(_model_tile(line))
+    pieces = (html('<div class="tile"><span>{}</span><b>{}</b><span>{}</span></div>', *tile) for tile in tiles)
+    return html('<div class="tiles">{}</div>', join(pieces))
+
+
+def _model_tile(line: Mapping[str, Any]) -> list[tuple[str, str, str]]:
+    if line.get("accuracy") is not None:
+        return [("Accuracy", percent(line["accuracy"]), f"{percent(line.get('baseline_accuracy'))} if never adapted")]
+    if line.get("mae") is not None:
+        return [("Mean absolute error", number(line["mae"]), f"{number(line.get('baseline_mae'))} if never adapted")]
+    if line.get("estimated_accuracy") is not None:
+        return [("Estimated accuracy", percent(line["estimated_accuracy"]), "the labels are not in yet")]
+    return []
+
+
+def reasons_html(store: "History", window: int) -> Markup:
+    """What changed, in sentences, and the notes that the stages left."""
+    if notice := unscored(store, window):
+        return notice
+    line = store.summary(window)
+    reasons = [*(line.get("reasons") or ()), *([line.get("label_reason")] if line.get("label_alarm") else ())]
+    quiet = stage_off(store, "drift") or empty(
+        "Nothing stands out", "No column differs from the reference by more than chance."
+    )
+    parts = [_bullets(reasons) if any(reasons) else quiet]
+    if line.get("notes"):
+        parts.append(html("<h3>Notes</h3>{}", _bullets(line["notes"])))
+    return join(parts)
+
+
+def _bullets(sentences: list[str]) -> Markup:
+    return html("<ul>{}</ul>", join(html("<li>{}</li>", sentence) for sentence in sentences if sentence))
+
+
+def _lines(store: "History", window: int, name: str) -> list[dict[str, Any]]:
+    found = store.table(window, name)
+    return [] if found is None else found.to_pylist()
+
+
+def _name(column: str) -> Markup:
+    return html('<span title="{}">{}</span>', column, shorten(column, 32))
+
+
+def _capped(header: list[str], rows: list[list[Any]], numeric: range) -> Markup:
+    more = html('<p class="hint">And {} more.</p>', len(rows) - MOST_COLUMNS) if len(rows) > MOST_COLUMNS else ""
+    return table(header, rows[:MOST_COLUMNS], numeric) + more
+
+
+def columns_html(store: "History", window: int) -> Markup:
+    """Every column's test and distances, the most to blame first. Without the drift stage, their degrees."""
+    if notice := unscored(store, window):
+        return notice
+    degrees = {line["column"]: line for line in _lines(store, window, "degrees")}
+    tested = _lines(store, window, "columns")
+    if not tested:
+        ranked = sorted(degrees.values(), key=lambda line: -(line["degree"] or 0))
+        rows = [
+            [_name(d["column"]), bar(d["degree"] or 0, ACCENT), number(d["degree"], 2), number(d["mean"], 4)]
+            for d in ranked
+        ]
+        return _capped(["Column", "", "Degree", "Mean"], rows, range(2, 4))
+    strongest = max(4.0, *(line["evidence"] or 0 for line in tested))
+    rows = [
+        [
+            _name(line["column"]),
+            badge("drifted", "alarm") if line["drifted"] else "",
+            bar((line["evidence"] or 0) / strongest, ALARM if line["drifted"] else FAINT),
+            p_value(line["p_value"]),
+            number(degrees.get(line["column"], {}).get("degree"), 2),
+            number(line["mean"], 4),
+            number(line["reference_mean"], 4),
+            *(number(line[name], 2) for name in DISTANCES),
+        ]
+        for line in tested
+    ]
+    header = ["Column", "", "Evidence", "p-value", "Degree", "Mean", "Reference", *DISTANCES.values()]
+    return _capped(header, rows, range(3, len(header)))
+
+
+def quality_html(store: "History", window: int) -> Markup:
+    """The columns that have missing, unseen, out-of-range or stuck values, the worst first."""
+    if notice := unscored(store, window) or stage_off(store, "drift"):
+        return notice
+    lines = _lines(store, window, "columns")
+    faulty = sorted((line for line in lines if _worst(line)), key=_worst, reverse=True)
+    if not faulty:
+        return empty("All clean", f"No missing, unseen, out-of-range or stuck values in {count(len(lines), 'column')}.")
+    rows = [[_name(line["column"]), *(_rate(line, name) for name in RATES)] for line in faulty]
+    return _capped(["Column", *RATES.values()], rows, range(1, 5))
+
+
+def _worst(line: Mapping[str, Any]) -> float:
+    return max(line[name] or 0.0 for name in RATES)
+
+
+def _rate(line: Mapping[str, Any], name: str) -> str:
+    if not line[name]:
+        return MISSING
+    rate = percent(line[name], 1 if line[name] < 0.1 else 0) if line[name] >= 0.001 else "< 0.1%"
+    usual = line["reference_missing_rate"] if name == "missing_rate" else None
+    return html('{} <span class="hint">was {}</span>', rate, percent(usual)) if usual else rate

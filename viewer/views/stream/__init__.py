@@ -1,0 +1,1 @@
+"""The Stream tab: where the data moved."""

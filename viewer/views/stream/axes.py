@@ -1,0 +1,97 @@
+"""A window's source columns as numbers along axes, for the parallel coordinates and the scatterplot matrix."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ....core.arrays import Floats, Ints, sample_rows
+from ....core.selection import COMPARABLE
+from ....core.store.history import History
+from ....core.windows.window import REFERENCE
+from ...theme.colours import component_colours
+from ...theme.text import number
+from .points import Columns
+
+MOST_LINES = 600
+MOST_REFERENCE_LINES = 120
+MOST_CATEGORY_TICKS = 8
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A category's value is its position in `categories`. NaN is missing."""
+
+    name: str
+    values: Floats
+    reference: Floats
+    categories: tuple[str, ...] | None
+    low: float
+    high: float
+
+    def unit(self, values: Floats) -> Floats:
+        """From 0 to 1 over the window and the reference together."""
+        return (values - self.low) / (self.high - self.low) if self.high > self.low else values - self.low + 0.5
+
+    def ticks(self) -> list[tuple[float, str]]:
+        if self.categories is None:
+            return [(value, number(value, 4)) for value in sorted({self.low, self.high})]
+        step = -(-len(self.categories) // MOST_CATEGORY_TICKS) or 1
+        return list(enumerate(self.categories))[::step]
+
+
+@dataclass(frozen=True)
+class Frame:
+    """All of a window's rows outside the hidden components. Only those at the positions in `drawn` are drawn."""
+
+    rows: Ints
+    components: Ints
+    axes: dict[str, Axis]
+    drawn: Ints
+
+    def style(self, selected: Ints, strength: float) -> Columns:
+        """The drawn rows in their components' colours; with a selection among them, the others are faint."""
+        rows = self.rows[self.drawn]
+        chosen = np.isin(rows, selected)
+        alpha = np.where(chosen, max(strength, 0.85), 0.07) if chosen.any() else np.full(len(rows), strength)
+        colours = component_colours(self.components[self.drawn])
+        return {"row": rows.astype(float), "colour": colours, "alpha": alpha, "selected": chosen}
+
+
+def axis_names(store: History) -> list[str]:
+    return [c.name for c in store.schema.with_role("feature", "prediction", "label") if c.kind in COMPARABLE]
+
+
+def most_changed(store: History, window: int, names: Sequence[str], most: int) -> list[str]:
+    """Of these columns, those that the window's tests blame most, in the table's own order."""
+    ranking = store.table(window, "columns", ["column"])
+    ranked = [] if ranking is None else [name for name in ranking["column"].to_pylist() if name in names]
+    chosen = list(dict.fromkeys([*ranked, *names]))[:most]
+    return [name for name in names if name in chosen]
+
+
+def read_frame(store: History, window: int, names: Sequence[str], hidden: Collection[int]) -> Frame:
+    results = store.table(window, "results", ["row", "component"])
+    rows, components = results["row"].to_numpy(), results["component"].to_numpy()
+    shown = ~np.isin(components, list(hidden))
+    table, reference = store.rows(window, names), store.rows(REFERENCE, names)
+    axes = {name: _axis(name, table[name].filter(shown), reference[name]) for name in names}
+    drawn = sample_rows(int(shown.sum()), MOST_LINES, np.random.default_rng(0))
+    return Frame(rows[shown], components[shown], axes, drawn)
+
+
+def _axis(name: str, column: pa.ChunkedArray, reference: pa.ChunkedArray) -> Axis:
+    both = pa.chunked_array([*column.chunks, *reference.chunks], column.type)
+    categories = None
+    if not pa.types.is_floating(both.type):
+        known = both.drop_null().unique().sort()
+        both, categories = pc.index_in(both, known), tuple(map(str, known.to_pylist()))
+    values = both.to_numpy().astype(float)
+    values[~np.isfinite(values)] = np.nan
+    own, usual = values[: len(column)], values[len(column) :]
+    usual = usual[sample_rows(len(usual), MOST_REFERENCE_LINES, np.random.default_rng(0))]
+    seen = np.concatenate([own, usual]) if categories is None else values
+    low, high = (0.0, 0.0) if np.isnan(seen).all() else (float(np.nanmin(seen)), float(np.nanmax(seen)))
+    return Axis(name, own, usual, categories, low, high)

@@ -1,0 +1,172 @@
+"""What the scatterplot shows, read from the store as plain columns. This runs off the page's thread."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import contourpy
+import numpy as np
+import pyarrow as pa
+
+from ....core.arrays import Floats, Ints
+from ....core.density import Grid, density_levels, kernel_density
+from ....core.projection.layouts import Layout, place_rows, read_layout
+from ....core.projection.tables import POINTS, Kind
+from ....core.selection import gather
+from ....core.sources.schema import TIME
+from ....core.store.history import History
+from ...theme.colours import DENSITY, INK, component_colours, component_marker, component_name
+from ...theme.text import cell, shorten
+from .comparison import Diff, Side, compare, window_range
+from .paths import uncertainty_marks
+from .points import Box, Columns, bounds, places, without
+
+MOST_POINTS = 3000
+MOST_GUESTS = 1500
+TOOLTIP_COLUMNS = 12
+MASSES = np.array([0.98, 0.9, 0.75, 0.55, 0.35, 0.15])
+
+
+@dataclass(frozen=True)
+class Query:
+    """The state and the controls at one moment."""
+
+    window: int
+    kind: Kind
+    hidden: frozenset[int]
+    selected: Ints
+    pinned: Ints
+    brushed: tuple[int, int] | None
+    against: Side | None
+    """What the density diff compares with; None in the scatterplot mode."""
+    track_new: bool
+    track_selected: bool
+
+
+@dataclass(frozen=True)
+class Scene:
+    points: Columns
+    """The window's rows, and guests from other windows: pinned, brushed or selected."""
+    tooltips: list[tuple[str, str]]
+    past: Columns
+    density: Columns
+    rings: Columns
+    paths: Columns
+    diff: Diff | None
+    extent: Box
+    focus: Box | None
+    previous: int | None
+    own: int
+    """How many of the window's rows are drawn."""
+    sampled: bool
+
+
+def read_scene(store: History, query: Query) -> Scene:
+    layout = read_layout(store, query.window, query.kind, MOST_POINTS)
+    assert layout is not None
+    own, past = without(layout.points, query.hidden), without(layout.history, query.hidden)
+    drawn = pa.concat_tables([own, without(_guests(store, query, layout), query.hidden)])
+    selected, new = np.isin(drawn["row"].to_numpy(), query.selected), np.arange(len(drawn)) < len(own)
+    tooltips, cells = _raw_rows(store, query.window, drawn["row"].to_numpy())
+    diff = None if query.against is None else compare(store, query.window, query.kind, layout.points, query.against)
+    rings, paths = uncertainty_marks(store, query.window, query.kind, without(layout.points, query.hidden, invert=True))
+    everything = [
+        places(drawn),
+        places(past),
+        np.column_stack([paths["x0"], paths["y0"]]),
+        *([diff.corners] if diff else []),
+    ]
+    tracked = (new & query.track_new) | (selected & query.track_selected)
+    return Scene(
+        points={**_styled(drawn, new, selected, query), **cells},
+        tooltips=tooltips,
+        past={name: past[name].to_numpy() for name in ("x", "y", "x_before", "y_before")},
+        density=_contours(places(past), past["weight"].to_numpy()),
+        rings=rings,
+        paths=paths,
+        diff=diff,
+        extent=bounds(np.vstack(everything)) or bounds(places(layout.points)) or (-1, 1, -1, 1),
+        focus=bounds(places(drawn)[tracked]),
+        previous=layout.previous,
+        own=len(own),
+        sampled=len(layout.points) < store.summary(query.window)["rows"],
+    )
+
+
+def _guests(store: History, query: Query, layout: Layout) -> pa.Table:
+    """The points from other windows, each row once."""
+    tables = [POINTS.empty_table()]
+    own = store.table(query.window, "results", ["row"])["row"].to_numpy()
+    for rows in (query.selected, query.pinned):
+        if len(others := rows[~np.isin(rows, own)]):
+            tables.append(place_rows(store, query.window, others, query.kind, MOST_GUESTS))
+    if query.brushed is not None:
+        tables.append(window_range(store, query.window, query.kind, query.brushed, MOST_GUESTS))
+    guests = pa.concat_tables(tables)
+    rows, firsts = np.unique(guests["row"].to_numpy(), return_index=True)
+    return guests.take(firsts[~np.isin(rows, layout.points["row"].to_numpy())])
+
+
+def _styled(drawn: pa.Table, new: np.ndarray, selected: np.ndarray, query: Query) -> Columns:
+    rows, components, windows = (drawn[name].to_numpy() for name in ("row", "component", "window"))
+    stressed = selected
+    if not selected.any() and query.brushed is not None:
+        stressed = (windows >= query.brushed[0]) & (windows <= query.brushed[1])
+    size = float(np.interp(len(drawn), [50, 500, 3000], [10, 7, 4.5])) * (1 if query.against is None else 0.5)
+    colours = component_colours(components) if query.against is None else [INK] * len(drawn)
+    strength = 0.92 if query.against is None else 0.4
+    return {
+        "row": rows.astype(float),
+        "window": windows,
+        "component": components,
+        "component_name": [component_name(component) for component in components],
+        "x": drawn["x"].to_numpy(),
+        "y": drawn["y"].to_numpy(),
+        "selected": selected,
+        "colour": colours,
+        "outline": np.where(selected, INK, "white").tolist(),
+        "marker": [component_marker(component) for component in components],
+        "size": np.where(new | selected, size, 0.75 * size).astype(np.float32),
+        "alpha": np.where(stressed | ~stressed.any(), strength, 0.3 * strength).astype(np.float32),
+    }
+
+
+def _raw_rows(store: History, window: int, rows: Ints) -> tuple[list[tuple[str, str]], Columns]:
+    """The tooltip's lines, and the columns of text that they show. Of a wide table, the blamed columns come first."""
+    schema = store.schema
+    names = [column.name for column in schema.with_role("id", "label", "prediction")]
+    features = [column.name for column in schema.with_role("feature")]
+    if len(names) + len(features) > TOOLTIP_COLUMNS:
+        features = [*(store.summary(window).get("drifted_features") or ()), *features]
+    names = list(dict.fromkeys([TIME] * schema.timed + names + features))
+    shown = names[:TOOLTIP_COLUMNS]
+    found = gather(store, np.sort(rows), window)
+    if found is None:
+        return [], {}
+    numbers = found.results["row"].to_numpy()
+    order = np.argsort(numbers)
+    table = found.rows.select(shown).take(order[np.searchsorted(numbers, rows, sorter=order)])
+    cells: dict[str, Any] = {
+        f"cell{at}": [cell(v, 60) for v in table[name].to_pylist()] for at, name in enumerate(shown)
+    }
+    lines = [("time" if name == TIME else shorten(name, 28), f"@cell{at}") for at, name in enumerate(shown)]
+    more = [("…", f"click for {len(names) - len(shown)} more")] if len(names) > len(shown) else []
+    return [("Row", "@row{0} in window @window, @component_name"), *lines, *more], cells
+
+
+def _contours(points: Floats, weights: Floats) -> Columns:
+    """The history's density as nested shapes, each enclosing a fixed share of its rows."""
+    shapes: Columns = {"xs": [], "ys": [], "colour": []}
+    if not len(points) or not weights.sum() > 0:
+        return shapes
+    grid = Grid.around(points, cells=96, margin=12)
+    density = kernel_density(
+        points, weights, grid, grid.side * float(np.interp(len(points), [50, 1500], [0.035, 0.018]))
+    )
+    tracer = contourpy.contour_generator(*grid.centres(), density, fill_type="OuterOffset")
+    for level, colour in zip(density_levels(density, MASSES), DENSITY[1:], strict=True):
+        outlines, offsets = tracer.filled(level, np.inf)
+        rings = [np.split(outline, cuts[1:-1]) for outline, cuts in zip(outlines, offsets, strict=True)]
+        for axis, name in enumerate(("xs", "ys")):
+            shapes[name].append([[ring[:, axis].astype(np.float32) for ring in shape] for shape in rings])
+        shapes["colour"].append(colour)
+    return shapes
