@@ -1,28 +1,157 @@
-"""What each column is, decided from the reference alone."""
+"""What each column is, decided from the reference's rows alone."""
+
+import re
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from ..errors import InputError, did_you_mean
+from ..errors import InputError
 from ..settings import Settings
+from .buffers import Cells, string, strings
+from .categories import MOST_SPELLINGS, choose_spellings
+from .cells import DECLARED, is_vector
+from .hints import is_named_as_code, numeric_hint, reason_to_leave_out
+from .notes import shown
+from .profile import Profile
+from .roles import assign
 from .schema import ROW, TIME, Column, Kind, Role, Schema
+from .text import MISSING, as_text
+
+MOST_CLASSES = 20
+"""A label of whole numbers with more values is a regression target, unless they are balanced classes from 0 or 1."""
 
 
 def infer_schema(reference: pa.Table, settings: Settings) -> Schema:
-    s = settings
-    roles: dict[str | None, Role] = {s.label: "label", s.prediction: "prediction", s.id: "id", s.by: "segment"}
-    roles |= dict.fromkeys(s.probabilities, "probability")
-    if s.label and s.label not in reference.column_names:
-        raise InputError(f"There is no column {s.label!r}.{did_you_mean(s.label, reference.column_names)}")
-    columns = []
-    for name in reference.column_names:
-        if name in (ROW, TIME, *s.time, *s.ignore):
-            continue
-        type_, role = reference[name].type, roles.get(name, "feature")
-        kind: Kind = "numeric" if pa.types.is_integer(type_) or pa.types.is_floating(type_) else "categorical"
-        kind = "boolean" if type_ == pa.bool_() else "embedding" if pa.types.is_nested(type_) else kind
-        classes = role in ("label", "prediction") and s.label and len(reference[s.label].unique()) <= 20
-        if name in s.categorical or role in ("id", "segment") or classes:
-            kind = "categorical"
-        kind = "text" if name in s.text else "image" if name in s.image else kind
-        columns.append(Column(name=name, kind=kind, role=role))
-    return Schema(columns=tuple(columns), timed=TIME in reference.column_names)
+    """Give each column a kind and a role. The time columns and the ignored ones are dropped."""
+    names = [name for name in reference.column_names if name not in (ROW, TIME)]
+    named = (settings.by, settings.label, settings.prediction)
+    names = [name for name in names if name in named or not _is_absent(reference[name])]
+    given = assign(names, settings)
+    kept = [name for name in dict.fromkeys([*names, *given.roles]) if name not in given.dropped]
+    nothing = pa.nulls(0, pa.string())
+    profiles = {name: Profile(reference[name] if name in names else nothing, settings.missing) for name in kept}
+    declared = {field.name for field in reference.schema if _is_declared(field)}
+    guide = _Guide(settings, profiles, given.kinds, declared)
+    columns = {name: guide.feature(name) for name in kept if name not in given.roles}
+    columns |= guide.with_roles(given.roles)
+    if not any(column.role == "feature" for column in columns.values()):
+        reasons = [f" {shown(c.name)} holds {c.note}." for c in columns.values() if c.role == "left_out"]
+        remedy = "".join(reasons[:5]) or " Add the columns that the model takes as input."
+        raise InputError(f"The reference has no column to monitor.{remedy}")
+    zone = reference[TIME].type.tz if TIME in reference.column_names else settings.timezone
+    timed = bool(settings.time) or TIME in reference.column_names
+    return Schema(columns=tuple(columns[name] for name in kept), timed=timed, timezone=zone if timed else None)
+
+
+class _Guide:
+    """Decides on columns, from their profiles and from what the user and the file said about them."""
+
+    def __init__(self, settings: Settings, profiles: dict[str, Profile], kinds: dict[str, Kind], declared: set[str]):
+        self._settings, self._profiles, self._kinds, self._declared = settings, profiles, kinds, declared
+
+    def feature(self, name: str) -> Column:
+        profile, kind = self._profiles[name], self._kinds.get(name)
+        if kind == "numeric":
+            return self._numeric(name, "feature", profile)
+        if kind is not None:
+            return (
+                self._categorical(name, "feature", profile) if kind == "categorical" else Column(name=name, kind=kind)
+            )
+        if is_vector(profile.cells.type) or profile.is_vectors:
+            return Column(name=name, kind="embedding")
+        if profile.is_empty:
+            return Column(name=name, kind="categorical", note="empty in the reference, so any value counts as new")
+        if profile.is_boolean:
+            return Column(name=name, kind="boolean")
+        if name in self._declared and profile.is_numeric:
+            return self._categorical(name, "feature", profile)
+        if reason := reason_to_leave_out(name, profile):
+            is_number = profile.is_numeric and not profile.has_leading_zeros and abs(profile.values).max() < 2**53
+            return Column(name=name, kind="numeric" if is_number else "categorical", role="left_out", note=reason)
+        if not profile.is_numeric:
+            return self._categorical(name, "feature", profile)
+        if profile.has_leading_zeros or is_named_as_code(name, profile):
+            return self._categorical(name, "feature", profile, "numbers read as codes; --numeric reads them as amounts")
+        note = numeric_hint(profile) or (profile.unit and f"numbers in {profile.unit}")
+        return self._numeric(name, "feature", profile, note)
+
+    def with_roles(self, roles: dict[str, Role]) -> dict[str, Column]:
+        columns = {}
+        for name, role in roles.items():
+            if role == "probability":
+                columns[name] = self._numeric(name, role, self._profiles[name])
+            elif role in ("id", "segment"):
+                columns[name] = Column(name=name, kind="categorical", role=role)
+        targets = {role: name for name, role in roles.items() if role in ("label", "prediction")}
+        return columns | (self._targets(targets) if targets else {})
+
+    def _targets(self, targets: dict[Role, str]) -> dict[str, Column]:
+        """The label and the prediction: both regression targets, or both classes with the same spellings."""
+        profiles = [self._profiles[name] for name in targets.values()]
+        leader = next((profile for profile in profiles if not profile.is_empty), None) or self._from_labels_file()
+        kind = next((self._kinds[name] for name in targets.values() if name in self._kinds), None)
+        is_declared = bool(self._declared & set(targets.values()))
+        if kind == "numeric" or (kind is None and not is_declared and _is_regression(leader)):
+            note = "a regression target; --categorical reads it as classes" if leader.is_whole and not kind else None
+            return {name: self._numeric(name, role, self._profiles[name], note) for role, name in targets.items()}
+        if len(profiles) == 2 and kind is None and profiles[1].is_numeric and _is_regression(profiles[1]):
+            raise InputError(
+                f"--prediction {targets['prediction']} holds scores, but --label {targets['label']} holds classes. "
+                f"Give it as --probabilities or, for a regression, add --numeric {targets['label']}."
+            )
+        spellings = self._categorical("", "label", leader).spellings
+        return {
+            name: Column(name=name, kind="categorical", role=role, spellings=spellings)
+            for role, name in targets.items()
+        }
+
+    def _from_labels_file(self) -> Profile:
+        from .labels import first_labels
+
+        return Profile(first_labels(self._settings), self._settings.missing)
+
+    def _numeric(self, name: str, role: Role, profile: Profile, note: str | None = None) -> Column:
+        if not len(profile.numbers) and profile.sample and not profile.is_numeric and not profile.is_empty:
+            raise InputError(
+                f"Column {shown(name)} should hold numbers, but has only values such as {shown(profile.sample[0])}. "
+                "Check --numeric and --probabilities."
+            )
+        return Column(name=name, kind="numeric", role=role, note=note, unit=profile.unit)
+
+    def _categorical(self, name: str, role: Role, profile: Profile, note: str | None = None) -> Column:
+        text = as_text(profile.cells)
+        none_is_missing = pc.is_in(text, strings(["None"])).true_count > 0 and self._writes_none()
+        spellings = choose_spellings(text, self._settings.missing, none_is_missing)
+        if kept := [spelling for spelling in spellings if spelling in MISSING]:
+            note = f"{kept[0]!r} is read as a category; --missing {kept[0]} reads it as missing"
+        elif profile.distinct > MOST_SPELLINGS:
+            note = note or f"{profile.distinct:,} categories"
+        elif 2 * sum(bool(re.match(r"[-+$€£]?\d", spelling)) for spelling in spellings) > len(spellings) > 20:
+            note = note or (None if profile.is_numeric else "numbers mixed with text; --numeric keeps the numbers")
+        return Column(name=name, kind="categorical", role=role, note=note, spellings=spellings)
+
+    def _writes_none(self) -> bool:
+        """Whether None stands among numbers, which shows that the writer means a missing value by it."""
+        numeric = (profile for profile in self._profiles.values() if not profile.is_native and profile.is_numeric)
+        return any(pc.any(pc.equal(as_text(profile.cells), string("None"))).as_py() for profile in numeric)
+
+
+def _is_regression(profile: Profile) -> bool:
+    if not profile.is_numeric or profile.has_leading_zeros:
+        return False
+    values, counts = profile.values, profile.counts
+    if not profile.is_whole:
+        return len(values) > 2
+    numbered = values[0] in (0, 1) and values[-1] - values[0] < 1.05 * len(values)
+    if len(values) <= MOST_CLASSES:
+        return 2 * len(values) > counts.sum() and len(values) > 5 and not numbered
+    return not (numbered and counts.mean() >= 5 and counts.std() < 0.5 * counts.mean())
+
+
+def _is_absent(cells: Cells) -> bool:
+    """Whether a provisional column belongs only to rows after the reference."""
+    return cells.type == pa.string() and cells.null_count == len(cells) > 0
+
+
+def _is_declared(field: pa.Field) -> bool:
+    return pa.types.is_dictionary(field.type) or DECLARED in (field.metadata or {})

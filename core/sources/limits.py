@@ -2,11 +2,15 @@
 
 MAX_COLUMNS = 20_000
 MAX_CELL_BYTES = 1_000_000
+MAX_ROW_BYTES = 64_000_000
 MAX_IMAGE_PIXELS = 100_000_000
 MAX_WINDOWS = 100_000
 
-MAX_UNPACKED_RATIO = 1_000
+MAX_UNPACKED_RATIO = 500
 """How many times its own size a compressed file may unpack to, once it is past `FREE_UNPACKED_BYTES`."""
-FREE_UNPACKED_BYTES = 256 * 2**20
-MAX_WORKBOOK_BYTES = 2 * 2**30
-"""The unpacked size of a workbook, which is read whole."""
+FREE_UNPACKED_BYTES = 100_000_000
+
+MAX_WHOLE_BYTES = 1_000_000_000
+"""The unpacked size of a file that cannot be streamed: a workbook, or a JSON array."""
+MAX_SHEET_CELLS = 100_000_000
+"""The rectangle that a sheet's cells span."""

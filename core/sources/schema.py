@@ -33,6 +33,10 @@ class Column(BaseModel):
     kind: Kind
     role: Role = "feature"
     note: str | None = None
+    unit: str | None = None
+    """What is written after each number, such as kg."""
+    spellings: tuple[str, ...] = ()
+    """The reference's commonest categories. A later value that differs only in case or spacing is one of these."""
 
 
 class Schema(BaseModel):

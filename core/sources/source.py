@@ -1,49 +1,141 @@
-"""A stream of rows from files or from a frame."""
+"""A stream of rows, from files or from a frame."""
 
-import glob
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.csv as csv
-import pyarrow.parquet as pq
 
 from ..errors import InputError
 from ..settings import Settings
-from .schema import ARROW_TYPES, ROW, TIME, Schema
+from .buffers import Cells, from_numpy
+from .conform import ProvisionalColumns, TypedColumns
+from .files import Listing, list_files
+from .formats.columnar import sliced
+from .formats.detect import read_entry, reading
+from .formats.entry import entries_of
+from .formats.frames import frame_table
+from .formats.piece import Piece, Request
+from .names import match_names
+from .notes import Notes
+from .ordering import sorted_by_time
+from .pieces import Origin, Placed, read_pieces
+from .schema import ROW, TIME, Schema
+from .times import Survey, TimeReader, survey_times
+
+_MAY_BE_ABSENT = ("id", "prediction", "probability", "left_out")
 
 
 class Source:
-    def __init__(self, files: tuple[Path, ...], frame: Any, settings: Settings) -> None:
-        self.files, self._frame, self._settings = files, frame, settings
-        self.root = files[0].parent if files else None
-        self.notes: list[str] = []
+    """Rows that can be read any number of times. Files count as long as they were when first read."""
+
+    def __init__(self, content: Listing | pa.Table, settings: Settings, is_reference: bool = False) -> None:
+        self._content, self._settings, self._is_reference = content, settings, is_reference
+        self._notes = Notes()
+        self.files: tuple[Path, ...] = content.files if isinstance(content, Listing) else ()
+        self.root: Path | None = content.root if isinstance(content, Listing) else None
+
+    @property
+    def notes(self) -> list[str]:
+        """The warnings about the rows read so far."""
+        return list(self._notes)
 
     def batches(self, schema: Schema | None = None) -> Iterator[pa.Table]:
-        tables = [pq.read_table(f) if f.suffix == ".parquet" else csv.read_csv(f) for f in self.files]
-        table = pa.concat_tables(tables or [pa.table(self._frame)], promote_options="permissive")
-        columns = {ROW: pa.array(np.arange(len(table)))}
-        if self._settings.time:
-            columns[TIME] = table[self._settings.time[0]].cast(pa.timestamp("us"))
+        """The stream in order, in bounded memory: at least one table, each with ROW, and TIME if it has times.
+
+        With a schema, the tables have exactly `schema.arrow()`. Without, their columns are provisional: fit to be
+        joined by `pa.concat_tables(promote_options="permissive")` and handed to `infer_schema`.
+        """
+        survey = self.survey if schema is None or schema.timed else None
+        tables = self._tables(schema, survey)
+        if survey is None or survey.ordered:
+            return tables
+        self._notes.add("unsorted", "The rows are not in the order of their times, so they are sorted.")
+        return sorted_by_time(tables)
+
+    def first_piece(self) -> Placed:
+        """The first rows as their file has them, with how it is written."""
+        return next(self._pieces())
+
+    @cached_property
+    def survey(self) -> Survey | None:
+        """What a pass over the whole time column tells; None if there is no such column."""
+        time = self._settings.time
+        if not time:
+            return None
+        pieces = self._pieces(columns=time, only=True)
+        first = next(pieces)
+        if self._is_reference and not match_names(time, first.table.column_names):
+            return None
+        return survey_times(chain([first], pieces), self._settings, self._notes)
+
+    @cached_property
+    def _origins(self) -> list[Origin]:
+        content = self._content
+        if isinstance(content, pa.Table):
+            return [Origin("The table", lambda _: map(Piece, sliced(content)))]
+        if content.is_images:
+            return [_image_origin(content, self._settings)]
+        origins = []
+        for file in content.files:
+            with reading(str(file)):
+                entries = entries_of(file)
+            folder, partition = content.folder_of(file), content.partition_of(file)
+            origins += [Origin(str(entry), partial(read_entry, entry), folder, partition) for entry in entries]
+        return origins
+
+    def _pieces(self, **wanted: Any) -> Iterator[Placed]:
+        return read_pieces(self._origins, Request(self._settings, self._notes, **wanted))
+
+    def _tables(self, schema: Schema | None, survey: Survey | None) -> Iterator[pa.Table]:
+        columns: Callable[[Placed], list[tuple[pa.Field, Cells]]]
         if schema is None:
-            columns |= {name: table[name] for name in table.column_names}
+            pieces, columns = self._pieces(), ProvisionalColumns(self._settings, keep_numbers=len(self._origins) == 1)
         else:
-            for c in schema.columns:
-                found = table[c.name] if c.name in table.column_names else pa.nulls(len(table))
-                columns[c.name] = found.cast(ARROW_TYPES[c.kind])
-        table = pa.table(columns)
-        yield table.sort_by(TIME) if TIME in columns else table
+            numeric = frozenset(column.name for column in schema.columns if column.kind == "numeric")
+            pieces = self._pieces(columns=tuple(column.name for column in schema.columns), numeric=numeric)
+            columns = TypedColumns(schema, self._settings, self._notes, self._optional_roles())
+        zone = schema.timezone if schema else survey and survey.zone
+        times = TimeReader(survey, zone, self._settings, self._notes) if survey else None
+        for piece in pieces:
+            rows = from_numpy(np.arange(piece.first_row, piece.first_row + len(piece.table)))
+            leading = [(pa.field(ROW, pa.int64()), rows)]
+            if times or (schema and schema.timed):
+                stamps = times(piece) if times else pa.nulls(len(rows), pa.timestamp("us", zone))
+                leading.append((pa.field(TIME, stamps.type), stamps))
+            fields, cells = zip(*leading, *columns(piece), strict=True)
+            table = pa.Table.from_arrays(list(cells), schema=pa.schema(fields))
+            yield table.filter(table[TIME].is_valid()) if times and table[TIME].null_count else table
+
+    def _optional_roles(self) -> Collection[str]:
+        label = ("label",) if self._settings.labels or not self.files else ()
+        return (*label, *_MAY_BE_ABSENT) if self._is_reference else (*label, "left_out")
 
 
-def open_source(source: Any, settings: Settings) -> Source:
-    if not isinstance(source, str | Path | list | tuple):
-        return Source((), source, settings)
-    files: list[Path] = []
-    for one in source if isinstance(source, list | tuple) else [source]:
-        found = sorted(Path(one).iterdir() if Path(one).is_dir() else map(Path, glob.glob(str(one))))  # noqa: PTH207
-        if not found:
-            raise InputError(f"There is no file {one}.")
-        files += found
-    return Source(tuple(files), None, settings)
+def open_source(source: Any, settings: Settings, *, reference: bool = False, root: Path | None = None) -> Source:
+    """Open a file, a folder, a glob, a list of those, or an Arrow, pandas or Polars table. No row is read.
+
+    A separate `reference` may lack the time, id, prediction and probability columns. Image paths are made relative
+    to `root`, by default the source's own.
+    """
+    paths = source if isinstance(source, list | tuple) else [source]
+    if not all(isinstance(path, str | os.PathLike) for path in paths):
+        return Source(frame_table(source), settings, reference)
+    reference = reference or [os.fspath(path) for path in paths] == [settings.reference]
+    others = [] if reference else [other for other in (settings.reference, settings.labels) if other]
+    listing = list_files(paths, others)
+    return Source(replace(listing, base=root), settings, reference)
+
+
+def _image_origin(listing: Listing, settings: Settings) -> Origin:
+    from ..features.folders import MODIFIED, list_images
+
+    if not listing.is_folder:
+        raise InputError(f"{listing.files[0]} is an image. Give a folder of images, or a table of their paths.")
+    table = list_images(listing.root, listing.base, timed=settings.time == (MODIFIED,))
+    return Origin(str(listing.root), lambda _: (Piece(part, {"format": "folder of images"}) for part in sliced(table)))

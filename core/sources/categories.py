@@ -1,0 +1,109 @@
+"""One spelling for each category, however a file writes it."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from decimal import Decimal
+from functools import lru_cache
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .buffers import Cells, from_numpy, strings, to_numpy
+from .numbers import missing_codes
+from .text import MISSING, as_text, without
+
+MOST_SPELLINGS = 1_000
+TRUTHS = {
+    **dict.fromkeys(("true", "t", "yes", "y", "1"), True),
+    **dict.fromkeys(("false", "f", "no", "n", "0"), False),
+}
+
+_PERHAPS_CATEGORIES = ("NA", "None", "-")
+_FLOAT_FORM = r"^[+-]?\d{1,30}(\.0+|(\.\d{1,30})?[eE][+-]\d\d?)$"
+_NOT_PLAIN = rf"{_FLOAT_FORM}|[^ -~]"
+
+
+def parse_categories(
+    cells: Cells, spellings: tuple[str, ...] = (), missing: Sequence[str] = (), kept: Sequence[str] = ()
+) -> pa.Array:
+    """The cells as canonical text: unpadded, 1 for 1.0, and in the reference's spelling where it has one."""
+    coded = as_text(cells).dictionary_encode()
+    absent = [*(spelling for spelling in MISSING if spelling not in spellings and spelling not in kept), *missing]
+    absent += [f"{code:.15g}" for code in missing_codes(missing)]
+    distinct = without(_canonical(coded.dictionary), absent)
+    if spellings:
+        distinct = _respelt(distinct, spellings)
+    return distinct.take(coded.indices)
+
+
+def parse_segments(cells: Cells, missing: Sequence[str]) -> pa.Array:
+    """The values of the --by column. They are needed before any reference is, so none is respelt."""
+    return parse_categories(cells, missing=missing, kept=_PERHAPS_CATEGORIES)
+
+
+def choose_spellings(cells: Cells, missing: Sequence[str], none_is_missing: bool) -> tuple[str, ...]:
+    """The commonest spelling of each of the commonest categories.
+
+    Codes of one or two characters keep their case, since a and A, or Aa and AA, are often meant to differ.
+    """
+    counted = pc.value_counts(without(_canonical(as_text(cells)), missing).drop_null())
+    pairs = zip(counted.field("counts").to_pylist(), counted.field("values").to_pylist(), strict=True)
+    ranked = [value for _, value in sorted(pairs, key=lambda pair: (-pair[0], pair[1]))][: 2 * MOST_SPELLINGS]
+    others = [value for value in ranked if value not in MISSING]
+    chosen: dict[str, str] = {}
+    for value in ranked:
+        if value not in MISSING or _is_category(value, others, none_is_missing):
+            chosen.setdefault(value if len(value) <= 2 else fold(value), value)
+    return tuple(chosen.values())[:MOST_SPELLINGS]
+
+
+def fold(value: str) -> str:
+    """What remains of a category without its case, spacing and final full stop."""
+    folded = unicodedata.normalize("NFKC", value).casefold()
+    return re.sub(r"(?<=[^\W\d]{2})\.$|(?<=\D)[\s_]+|[\s_]+(?=\D)", "", folded)
+
+
+def _is_category(value: str, others: list[str], none_is_missing: bool) -> bool:
+    """Whether a usual spelling of a missing value is of a kind with the column's categories."""
+    if value == "NA":  # Namibia, North America
+        return len(others) > 1 and all(re.fullmatch("[A-Z]{2,5}", other) for other in others) and 2 in map(len, others)
+    if value == "None":
+        words = [other for other in others if other[0].isupper() and fold(other) not in TRUTHS]
+        return not none_is_missing and 2 * len(words) > len(others)
+    return value == "-" and "+" in others
+
+
+def _canonical(text: pa.Array) -> pa.Array:
+    odd = from_numpy(to_numpy(pc.match_substring_regex(text, _NOT_PLAIN)))
+    if not odd.true_count:
+        return text
+    distinct = text.filter(odd).dictionary_encode()
+    mended = strings(map(_canonical_value, distinct.dictionary.to_pylist()))
+    return pc.replace_with_mask(text, odd, mended.take(distinct.indices))
+
+
+def _canonical_value(value: str) -> str:
+    if re.match(_FLOAT_FORM, value):
+        return format(Decimal(value).normalize() + 0, "f")
+    return unicodedata.normalize("NFC", value)
+
+
+def _respelt(distinct: pa.Array, spellings: tuple[str, ...]) -> pa.Array:
+    known, by_fold = _index(spellings)
+    unknown = from_numpy(np.logical_and(~to_numpy(pc.is_in(distinct, known)), to_numpy(distinct.is_valid())))
+    if not unknown.true_count:
+        return distinct
+    mended = strings(by_fold.get(fold(value), value) for value in distinct.filter(unknown).to_pylist())
+    return pc.replace_with_mask(distinct, unknown, mended)
+
+
+@lru_cache(maxsize=256)
+def _index(spellings: tuple[str, ...]) -> tuple[pa.Array, dict[str, str]]:
+    """The spellings, and each by its folded form. A yes-or-no pair also answers to true and false, or 1 and 0."""
+    by_fold = {fold(spelling): spelling for spelling in reversed(spellings)}
+    by_truth = {TRUTHS.get(folded): spelling for folded, spelling in by_fold.items()}
+    if len(spellings) == 2 and set(by_truth) == {True, False}:
+        by_fold |= {word: by_truth[truth] for word, truth in TRUTHS.items()}
+    return strings(spellings), by_fold

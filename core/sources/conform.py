@@ -1,0 +1,90 @@
+"""A piece's columns brought in line with the stream's, whatever its file calls them or leaves out."""
+
+from collections.abc import Collection
+
+import pyarrow as pa
+
+from ..errors import InputError
+from ..settings import Settings
+from .buffers import Cells
+from .categories import parse_segments
+from .cells import provisional_column, rebased, type_column
+from .names import ROW_NAME, match_names, no_such_column
+from .notes import Notes, listed, shown
+from .pieces import Placed
+from .schema import ARROW_TYPES, Column, Schema
+
+_OPTIONS = {"id": "--id", "prediction": "--prediction", "probability": "--probabilities", "segment": "--by"}
+_NOUNS = {"numeric": "numbers", "boolean": "true or false", "embedding": "lists of numbers"}
+
+
+class ProvisionalColumns:
+    """Columns before there is a schema, under the names that the settings give them, or that they first had."""
+
+    def __init__(self, settings: Settings, keep_numbers: bool) -> None:
+        self._settings, self._keep_numbers = settings, keep_numbers
+        with_roles = (settings.label, settings.prediction, settings.id, settings.by, *settings.probabilities)
+        self._names = dict.fromkeys(filter(None, with_roles))
+
+    def __call__(self, piece: Placed) -> list[tuple[pa.Field, Cells]]:
+        earlier = {own: name for name, own in match_names(self._names, piece.table.column_names).items()}
+        columns = []
+        for own, cells in zip(piece.table.column_names, piece.table.columns, strict=True):
+            name = earlier.get(own, own)
+            self._names[name] = None
+            if name == self._settings.by:
+                columns.append((pa.field(name, pa.string()), parse_segments(cells, self._settings.missing)))
+            else:
+                columns.append(provisional_column(name, cells, self._keep_numbers and not piece.sparse, piece.sparse))
+        return columns
+
+
+class TypedColumns:
+    """The schema's columns. One that a file lacks is missing there, and one that the schema lacks is passed over."""
+
+    def __init__(self, schema: Schema, settings: Settings, notes: Notes, optional: Collection[str]) -> None:
+        """`optional` holds the roles that the source may lack from its first row on, without a word."""
+        self._schema, self._settings, self._notes, self._optional = schema, settings, notes, optional
+        self._expected = [*(column.name for column in schema.columns), *settings.time, *settings.ignore]
+
+    def __call__(self, piece: Placed) -> list[tuple[pa.Field, Cells]]:
+        found = match_names(self._expected, piece.table.column_names)
+        if len(piece.table):
+            self._compare(piece, found)
+        columns = []
+        for column in self._schema.columns:
+            type_ = ARROW_TYPES[column.kind]
+            absent = column.name not in found
+            cells = pa.nulls(len(piece.table), type_) if absent else self._typed(piece, found[column.name], column)
+            columns.append((pa.field(column.name, type_), cells))
+        return columns
+
+    def _typed(self, piece: Placed, own_name: str, column: Column) -> Cells:
+        cells, strays = type_column(piece.table[own_name], column, self._settings.missing)
+        if len(strays):
+            remedy = " If they are categories, give --categorical." if column.kind != "embedding" else ""
+            self._notes.add(
+                ("stray", column.name),
+                f"{piece.where}: column {shown(column.name)} holds {_NOUNS[column.kind]}, so values such as "
+                f"{shown(strays[0].as_py())} count as missing.{remedy}",
+            )
+        return rebased(cells, piece.folder) if column.kind == "image" else cells
+
+    def _compare(self, piece: Placed, found: dict[str, str]) -> None:
+        names, features = piece.table.column_names, [column.name for column in self._schema.with_role("feature")]
+        if features and not piece.sparse and not set(features) & set(found):
+            raise InputError(
+                f"{piece.where} has none of the reference's columns ({listed(features)}); it has {listed(names)}. "
+                "Give a source without this file, or mend its header."
+            )
+        for column in self._schema.columns:
+            if column.name in found or column.role in self._optional or (piece.sparse and piece.first_row):
+                continue
+            if column.role in _OPTIONS and not piece.first_row:
+                raise no_such_column(column.name, _OPTIONS[column.role], names, piece.where)
+            text = f"{piece.where} has no column {shown(column.name)}, so its values count as missing."
+            self._notes.add(("absent", column.name), text)
+        known = {*found.values(), ROW_NAME}
+        if extra := [name for name in names if name not in known]:
+            text = f"{piece.where}: the reference has no column {listed(extra)}, so it is not monitored."
+            self._notes.add(("extra", *extra), text)

@@ -1,0 +1,146 @@
+"""CSV and its kin. Blocks go through pyarrow's parser; only one with ragged rows goes through Python's."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain
+
+import pyarrow as pa
+import pyarrow.csv as csv
+
+from ...errors import InputError
+from ..notes import shown
+from ..numbers import with_decimal_point
+from ..text import MISSING_NUMBER, as_text
+from .blocks import Block, split_blocks
+from .dialect import DELIMITERS, Dialect, sniff_dialect, split_rows
+from .encoding import Decoder
+from .piece import Piece, Request
+from .rows import blank_rows, data_rows, table_of
+
+_PATIENCE = 8
+"""After a block whose numbers pyarrow could not read, so many are read as text before it is tried again."""
+
+
+def read_delimited(
+    start: bytes, chunks: Iterator[bytes], decoder: Decoder, where: str, request: Request
+) -> Iterator[Piece]:
+    dialect = sniff_dialect(start, where, request)
+    if not dialect.layout.kept:
+        return
+    form = {
+        "format": "CSV",
+        "delimiter": DELIMITERS.get(dialect.delimiter, dialect.delimiter) if len(dialect.layout.names) > 1 else "none",
+        "decimal mark": "comma" if dialect.comma_columns else "point",
+        "header": dialect.layout.describe(),
+    }
+    for table, unfinished in read_rows(chain([start[dialect.skip_bytes :]], chunks), dialect, where, request):
+        described = form | {"encoding": decoder.encoding}
+        yield Piece(
+            table, described, named=dialect.layout.header is not None, names=dialect.layout.kept, unfinished=unfinished
+        )
+
+
+def read_rows(
+    chunks: Iterable[bytes], dialect: Dialect, where: str, request: Request
+) -> Iterator[tuple[pa.Table, bool]]:
+    """Tables of the rows below the header, at least one, each with whether it is an unfinished last line."""
+    parser = BlockParser(dialect, where, request)
+    empty = True
+    for block in split_blocks(chunks, dialect, where):
+        empty = False
+        yield parser.parse(block), block.unfinished
+    if empty:
+        yield table_of([], dialect.layout.kept), False
+
+
+class BlockParser:
+    def __init__(self, dialect: Dialect, where: str, request: Request) -> None:
+        self._dialect, self._where, self._notes = dialect, where, request.notes
+        kept = dialect.layout.kept
+        needed = {*kept[:2], *request.needed_among(kept)}  # The first two tell a row from a repeated header.
+        self._needed = [name for name in kept if name in needed]
+        numeric = request.numeric_among(kept)
+        self._comma = bool(numeric & dialect.comma_columns)
+        self._numeric = numeric & dialect.comma_columns if self._comma else numeric
+        self._rows = self._wait = 0
+
+    def parse(self, block: Block) -> pa.Table:
+        table = None if self._dialect.irregular or block.unfinished else self._parse_regular(block.data)
+        if table is None:
+            table = self._parse_ragged(block)
+        table = data_rows(table, block.is_last, self._where, self._notes).select(self._needed)
+        self._rows += len(table)
+        for position, field in enumerate(table.schema):
+            if field.name in self._dialect.comma_columns and field.type == pa.string():
+                table = table.set_column(position, field, with_decimal_point(as_text(table.column(position))))
+        return table
+
+    def _parse_regular(self, data: bytes) -> pa.Table | None:
+        """The block with its numbers parsed if they are all plain, else as text; None if its rows are ragged."""
+        self._wait -= 1
+        if self._wait < 0 and (self._numeric or len(self._needed) < len(self._dialect.layout.kept)):
+            try:
+                table = self._with_arrow(data, self._needed, self._numeric)
+                if not blank_rows(table).any():  # Only the full text tells an empty row from one of NA.
+                    return table
+            except pa.ArrowInvalid:
+                self._wait = _PATIENCE
+        with suppress(pa.ArrowInvalid):
+            return self._with_arrow(data, list(self._dialect.layout.kept), set())
+        return None
+
+    def _with_arrow(self, data: bytes, columns: list[str], numeric: set[str]) -> pa.Table:
+        dialect = self._dialect
+        return csv.read_csv(
+            pa.BufferReader(data),
+            csv.ReadOptions(column_names=dialect.layout.names, block_size=max(2**20, 2**12 * len(columns))),
+            csv.ParseOptions(
+                delimiter=dialect.delimiter,
+                quote_char=dialect.quote,
+                escape_char=dialect.escape or False,
+                newlines_in_values=dialect.quote.encode() in data,
+            ),
+            csv.ConvertOptions(
+                column_types={name: pa.float64() if name in numeric else pa.string() for name in columns},
+                include_columns=columns,
+                null_values=MISSING_NUMBER,
+                decimal_point="," if self._comma else ".",
+                check_utf8=False,
+            ),
+        )
+
+    def _parse_ragged(self, block: Block) -> pa.Table:
+        dialect = self._dialect
+        width = len(dialect.layout.names)
+        least = dialect.layout.names.index(dialect.layout.kept[-1]) + 1
+        rows: list[list[str]] = []
+        for row in split_rows(block.data.decode(), dialect.delimiter, dialect.quote, dialect.escape):
+            if len(row) != width or block.open_quote:
+                if not "".join(row).strip(" \t\0\x1a") or not self._is_row(row, least, self._rows + len(rows), block):
+                    continue
+                row = (row + [""] * width)[:width]
+            rows.append(row)
+        return table_of(rows, dialect.layout.names).select(dialect.layout.kept)
+
+    def _is_row(self, row: list[str], least: int, number: int, block: Block) -> bool:
+        """Whether a line with too few or too many fields is kept. One with too many values is an error."""
+        where, width = self._where, len(self._dialect.layout.names)
+        line = shown(self._dialect.delimiter.join(row), 100)
+        if "".join(row[width:]).strip() and not row[0].startswith("#"):
+            raise InputError(
+                f"{where}: row {number + 1:,} has {len(row)} fields where the table has {width}: {line}. Put quotes "
+                "around a value that holds the delimiter, or give --delimiter or --header if the table is misread."
+            )
+        if block.open_quote or (block.unfinished and len(row) < least and not row[0].startswith(("#", "`"))):
+            self._notes.add("cut off", f"{where}: the last line, {line}, is cut off. It is read once it is whole.")
+            return False
+        if (len(row) == 1 and least > 1) or row[0].startswith("#"):
+            self._notes.add("not a row", f"{where}: skipped lines that are no rows of the table, such as {line}.")
+            return False
+        if len(row) < least:
+            self._notes.add(
+                "short row",
+                f"{where}: row {number + 1:,} has only {len(row)} of {width} fields: {line}. "
+                "The last fields of such rows count as missing.",
+            )
+        return True

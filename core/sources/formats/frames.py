@@ -1,0 +1,74 @@
+"""Tables in memory: Arrow, pandas, Polars, NumPy, or plain dictionaries. The caller's object is never altered."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...errors import InputError
+from ..buffers import strings
+from .columnar import flattened
+
+
+def frame_table(frame: Any) -> pa.Table:
+    library = type(frame).__module__.partition(".")[0]
+    if isinstance(frame, pa.Table):
+        return flattened(frame)
+    if library == "polars":
+        frame = frame.collect() if hasattr(frame, "collect") else frame
+        return flattened((frame.to_frame() if hasattr(frame, "to_frame") else frame).to_arrow())
+    if hasattr(frame, "iloc"):
+        return _from_columns(_pandas_columns(frame.to_frame() if frame.ndim == 1 else frame))
+    if isinstance(frame, np.ndarray) and frame.dtype.names:
+        return _from_columns([(name, frame[name]) for name in frame.dtype.names])
+    if isinstance(frame, np.ndarray) and frame.ndim in (1, 2):
+        return _from_columns([("", column) for column in np.atleast_2d(frame.T)])
+    if isinstance(frame, Mapping):
+        return _from_columns([(str(name), column) for name, column in frame.items()])
+    if isinstance(frame, list | tuple) and all(isinstance(row, Mapping) for row in frame):
+        names = dict.fromkeys(name for row in frame for name in row)
+        return _from_columns([(str(name), [row.get(name) for row in frame]) for name in names])
+    if hasattr(frame, "__arrow_c_stream__") or hasattr(frame, "__arrow_c_array__"):
+        return flattened(pa.table(frame))
+    raise InputError(f"Cannot read a {type(frame).__name__}. Give a path, or an Arrow, pandas or Polars table.")
+
+
+def _pandas_columns(frame: Any) -> list[tuple[str, Any]]:
+    """The columns, after those levels of the index that have a name or hold times."""
+    columns = []
+    for level, name in enumerate(frame.index.names):
+        values = frame.index.get_level_values(level)
+        if (name is not None and name not in frame.columns) or (name is None and hasattr(values, "year")):
+            columns.append(("index" if name is None else str(name), values.to_series()))
+    for name, column in frame.items():
+        columns.append((".".join(filter(None, map(str, name))) if isinstance(name, tuple) else str(name), column))
+    return columns
+
+
+def _from_columns(columns: list[tuple[str, Any]]) -> pa.Table:
+    try:
+        arrays = [_array(values) for _, values in columns]
+        return flattened(pa.Table.from_arrays(arrays, names=[name for name, _ in columns]))
+    except (pa.ArrowInvalid, TypeError):
+        raise InputError("The table's columns must be sequences of one length.") from None
+
+
+def _array(values: Any) -> pa.Array:
+    """A column in its own type or, where it mixes types, as text."""
+    dtype = str(getattr(values, "dtype", ""))
+    if isinstance(values, pa.Array | pa.ChunkedArray):
+        return values
+    if dtype.startswith("period"):
+        values = values.dt.to_timestamp()
+    elif dtype.startswith("Sparse"):
+        values = values.sparse.to_dense()
+    elif isinstance(values, np.ndarray) and values.ndim == 2:
+        values = list(values)
+    try:
+        array = pa.array(values, from_pandas=True)
+        if "pandas.interval" not in str(array.type):
+            return array
+    except (pa.ArrowException, OverflowError):
+        pass
+    return strings(None if value is None else str(value) for value in values)

@@ -1,0 +1,158 @@
+"""Where the table lies in a grid of cells: under which titles, with which header, if any."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise, zip_longest
+
+from ...errors import InputError
+from ..names import tidy_names
+from ..notes import shown
+from ..numbers import looks_like_number
+from ..text import MISSING_NUMBER
+from .piece import Request, check_width
+
+SAMPLE_ROWS = 200
+_MOST_TITLE_ROWS = 60
+_VALUE = re.compile(r"(?i)true|false|\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}([ T].*)?|\d\d?:\d\d.*")
+_MISSING = frozenset(MISSING_NUMBER)
+
+Row = Sequence[str]
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: tuple[str, ...]
+    """One for each field of a row."""
+    kept: tuple[str, ...]
+    """The names without those of unnamed, empty columns."""
+    header: int | None
+    first_row: int
+    """Positions in the grid, from 0."""
+
+    def describe(self) -> str:
+        return "none" if self.header is None else f"line {self.header + 1}"
+
+
+def find_layout(grid: Sequence[Row], where: str, request: Request) -> Layout:
+    """Find the header in the first rows of a file: the row with words over the columns that hold numbers or dates."""
+    rows = [[cell.strip() for cell in row] for row in grid]
+    given = request.settings.header
+    if given and (given > len(rows) or not any(rows[given - 1])):
+        raise InputError(f"{where} has no column names in line {given}, where --header puts them.")
+    body = [row for row in rows[given or 0 :] if any(row)] or [row for row in rows if any(row)]
+    width = usual_width(body)
+    check_width(width, where)
+    if given is None:
+        header, first_row = _find_header(rows, body, width)
+    else:
+        header, first_row = (given - 1 if given else None), given
+    data = [row for row in rows[first_row:] if any(row)]
+    names = [""] * width if header is None else _names(rows[header], data, width)
+    used = {position for row in data for position, cell in enumerate(row) if cell}
+    tidy = tidy_names(names)
+    kept = [name for position, name in enumerate(tidy) if names[position] or position in used or header is None]
+    if header is None:
+        while len(kept) - 1 not in used and len(kept) > 1:
+            kept.pop()
+    if given is None:
+        _note_guesses(rows[:first_row], header, where, request)
+    return Layout(tuple(tidy), tuple(kept), header, first_row)
+
+
+def usual_width(rows: Sequence[Row]) -> int:
+    counts = Counter(map(len, rows[len(rows) // 2 :] if len(rows) > 20 else rows))
+    return max(counts, key=lambda width: (counts[width] * min(width, 2), width))
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a date or a truth value, and so hardly a column's name."""
+    return looks_like_number(cell) or _VALUE.fullmatch(cell) is not None
+
+
+def _is_word(cell: str) -> bool:
+    return cell not in _MISSING and not is_value(cell)
+
+
+def _find_header(rows: list[list[str]], body: list[list[str]], width: int) -> tuple[int | None, int]:
+    """The header's position and that of the first row of data."""
+    tail = [row for row in body[len(body) // 2 :] if len(row) == width][-15:]
+    columns = list(zip(*tail, strict=True))
+    typed = [
+        position for position, cells in enumerate(columns) if sum(map(is_value, cells)) > sum(map(_is_word, cells))
+    ]
+    filled = sum(any(cells) for cells in columns)
+    full = [
+        position
+        for position, row in enumerate(rows[:_MOST_TITLE_ROWS])
+        if _could_span(row, width, filled) and not (row[0].startswith("#") and len(row) != width)
+    ] or [next(position for position, row in enumerate(rows) if any(row))]
+    if not typed:
+        first = rows[full[0]]
+        recurring = sum(any(row[at : at + 1] == [cell] for row in rows[full[0] + 1 :]) for at, cell in enumerate(first))
+        repeated = first in rows[full[0] + 1 :]
+        return (None, full[0]) if 2 * recurring > len(first) and not repeated else (full[0], full[0] + 1)
+
+    def words(position: int) -> list[str]:
+        row = [""] * (width - len(rows[position])) + rows[position]
+        return [row[at] for at in typed if _is_word(row[at])]
+
+    # A row above a blank line and further words is a line of export details, such as "Rows,120".
+    gaps = [
+        at for at in range(1, full[-1]) if not any(rows[at]) and at + 1 in full and len(words(at + 1)) == len(typed)
+    ]
+    if gaps and gaps[0] < 12 and len(words(full[0])) < len(typed):
+        full = [position for position in full if position > gaps[0]]
+    worded = []
+    for position in full:
+        if not words(position):
+            break
+        worded.append(position)
+    if not worded:
+        return (full[0], full[0] + 1) if _counts_up(rows[full[0]], tail) else (None, full[0])
+    header = max(worded, key=lambda position: len({cell for cell in rows[position] if _is_word(cell)}))
+    below = rows[header + 1] if header + 1 < len(rows) else []
+    is_units = (
+        len(below) == width
+        and not any(is_value(below[at]) and below[at] != "1" for at in typed)
+        and (len(words(header + 1)) > 1 or any(cell.startswith(("(", "[")) for cell in words(header + 1)))
+    )
+    return header, header + 1 + is_units
+
+
+def _could_span(row: Row, width: int, filled: int) -> bool:
+    """Whether a row could be the header or a row of data, as a title cannot."""
+    count = sum(map(bool, row))
+    unnamed_first = len(row) == 2 and not row[0] and count == 1
+    return len(row) >= min(width - 1, filled) and count > 0 and (2 * count > filled or unnamed_first)
+
+
+def _counts_up(row: Row, tail: list[list[str]]) -> bool:
+    """Whether a row holds the names 0, 1, 2 of an unnamed frame, or a run of years, unlike the rows below."""
+    numbers = [int(cell) for cell in row if re.fullmatch("[0-9]{1,5}", cell)]
+    if len(numbers) != sum(map(is_value, row)) or any(after != before + 1 for before, after in pairwise(numbers)):
+        return False
+    fractions = any("." in cell for other in tail for cell in other)
+    return len(numbers) > 3 or (bool(numbers) and (numbers[0] == 0 or len(numbers) > 1) and fractions)
+
+
+def _names(header: Row, data: list[list[str]], width: int) -> list[str]:
+    names = [re.sub(r"^#\s+(?=\w+$)", "", header[0]), *header[1:]]
+    if len(names) == width - 1 and any(len(row) == width and row[-1] for row in data):
+        return ["", *names]  # R leaves its row names out of the header.
+    return [name or "" for name, _ in zip_longest(names, range(width))]
+
+
+def _note_guesses(above: list[list[str]], header: int | None, where: str, request: Request) -> None:
+    if header is None:
+        request.notes.add(
+            "no header",
+            f"{where} has no header, so its columns are column_1, column_2 and so on. If it has one, give --header 1.",
+        )
+    if skipped := [row for position, row in enumerate(above) if position != header and any(row)]:
+        request.notes.add(
+            "title",
+            f"{where}: skipped {len(skipped)} line(s) above the data, from {shown(' '.join(skipped[0]).strip())}. "
+            "--header gives the line with the column names.",
+        )

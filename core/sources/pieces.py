@@ -1,0 +1,86 @@
+"""The pieces of all of a source's files as one stream, each with its place in it."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..errors import InputError
+from .buffers import string
+from .formats.piece import Piece, Request, check_width
+from .limits import MAX_CELL_BYTES
+from .names import match_names, no_such_column
+from .notes import shown
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A file, a member of an archive or a frame: something that pieces are read from."""
+
+    where: str
+    read: Callable[[Request], Iterable[Piece]]
+    folder: str = "."
+    """Where its image paths start, relative to the source's root."""
+    partition: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Placed(Piece):
+    where: str
+    folder: str
+    first_row: int
+    first_in_file: int
+    """The number of the piece's first row in the source and in its file, from 0."""
+
+    def required(self, name: str, option: str) -> pa.ChunkedArray:
+        if found := match_names([name], self.table.column_names):
+            return self.table[found[name]]
+        if self.sparse and (self.first_row or not len(self.table)):
+            return pa.chunked_array([pa.nulls(len(self.table), pa.string())])
+        raise no_such_column(name, option, self.table.column_names, self.where)
+
+
+def read_pieces(origins: Iterable[Origin], request: Request) -> Iterator[Placed]:
+    """Every origin's pieces in turn. A file without a header takes the names of an earlier one of the same width."""
+    first_row, any_found = 0, False
+    names: Sequence[str] = ()
+    empty: list[str] = []
+    for origin in origins:
+        start, found = first_row, False
+        for piece in origin.read(request):
+            found, table = True, piece.table
+            check_width(table.num_columns, origin.where)
+            if piece.named:
+                names = piece.names or table.column_names
+            elif names and len(names) == table.num_columns:
+                table = table.rename_columns(list(names))
+            ignored = match_names(request.settings.ignore, table.column_names).values()
+            _check_cells(table.drop_columns(list(ignored)), origin.where, first_row - start)
+            for name, value in origin.partition.items():
+                if name not in (piece.names or table.column_names):
+                    table = table.append_column(name, pa.repeat(string(value), len(table)))
+            place = {"first_row": first_row, "first_in_file": first_row - start}
+            yield Placed(**vars(replace(piece, table=table)), where=origin.where, folder=origin.folder, **place)
+            first_row += len(table)
+        any_found |= found
+        empty += [] if found else [origin.where]
+    if not any_found:
+        raise InputError(f"{empty[0]} is empty. Check that the export which wrote it has finished.")
+    if empty:
+        request.notes.add("empty", f"Empty files are skipped, such as {empty[0]}.")
+
+
+def _check_cells(table: pa.Table, where: str, rows_before: int) -> None:
+    for name, cells in zip(table.column_names, table.columns, strict=True):
+        if (
+            cells.type in (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
+            and cells.nbytes > MAX_CELL_BYTES
+        ):
+            lengths = pc.binary_length(cells)
+            if ((longest := pc.max(lengths)).as_py() or 0) > MAX_CELL_BYTES:
+                row = rows_before + pc.index(lengths, longest).as_py() + 1
+                raise InputError(
+                    f"{where}: row {row:,} has {longest.as_py():,} bytes in column {shown(name)}, and the limit for a "
+                    f"cell is {MAX_CELL_BYTES:,}. Look for a quote that is not closed, or --ignore the column."
+                )

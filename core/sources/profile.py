@@ -1,0 +1,127 @@
+"""What a column of the reference holds, judged by its values and not by the type that a file gave it."""
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..arrays import Floats
+from .buffers import Cells, to_numpy
+from .dates import shape_of
+from .files import IMAGES
+from .numbers import looks_like_number, parse_numbers
+from .text import MISSING_NUMBER, as_text, is_number, without
+
+_SAMPLE = 200
+_WITH_UNIT = re.compile(r"[-+−]?\d[\d.,]*(\s?)([^\W\d_][^\s\d]{0,7}[23²³]?|[°℃℉][A-Za-z]?)")
+
+
+class Profile:
+    def __init__(self, cells: Cells, missing: Sequence[str]) -> None:
+        self.cells, self._missing = cells, missing
+        self.is_native = is_number(cells.type)
+
+    @cached_property
+    def text(self) -> pa.Array:
+        """The cells that have a value."""
+        return without(as_text(self.cells), (*MISSING_NUMBER, *self._missing)).drop_null()
+
+    @cached_property
+    def sample(self) -> list[str]:
+        return [] if self.is_native else self.text[:_SAMPLE].to_pylist()
+
+    @cached_property
+    def distinct(self) -> int:
+        return len(self.values) if self.is_native else pc.count_distinct(self.text).as_py()
+
+    @cached_property
+    def unit(self) -> str | None:
+        """The unit after most numbers. 3G, 4G and 5G are categories, so one that clings needs many values."""
+        found = [match for cell in self.sample if (match := _WITH_UNIT.fullmatch(cell))]
+        found = [match for match in found if not looks_like_number(match[0])]
+        if 2 * len(found) <= len(self.sample) or len({match[2] for match in found}) != 1:
+            return None
+        return found[0][2] if found[0][1] or not found[0][2].isalpha() or self.distinct > 10 else None
+
+    @cached_property
+    def _parsed(self) -> tuple[Floats, pa.Array]:
+        numbers, strays = parse_numbers(self.cells, self._missing, self.unit)
+        return to_numpy(numbers.drop_null()), strays
+
+    @cached_property
+    def numbers(self) -> Floats:
+        """The finite numbers, in order."""
+        return self._parsed[0][np.isfinite(self._parsed[0])]
+
+    @cached_property
+    def _counted(self) -> tuple[Floats, Floats]:
+        return np.unique(self.numbers, return_counts=True)
+
+    @property
+    def values(self) -> Floats:
+        return self._counted[0]
+
+    @property
+    def counts(self) -> Floats:
+        return self._counted[1]
+
+    @property
+    def is_empty(self) -> bool:
+        return not len(self._parsed[0]) and not len(self._parsed[1])
+
+    @property
+    def is_whole(self) -> bool:
+        return bool(len(self.values)) and bool((self.values == np.round(self.values)).all())
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        """All numbers but for a stray word or, among many different numbers, a few words that recur."""
+        if pa.types.is_boolean(self.cells.type):
+            return False
+        numbers, strays = len(self._parsed[0]), self._parsed[1]
+        if len(strays) <= max(1, 0.02 * numbers):
+            return numbers > 2 * len(strays)
+        return len(self.values) > 10 and numbers > len(strays) and pc.count_distinct(strays).as_py() <= 3 + numbers / 20
+
+    @property
+    def has_leading_zeros(self) -> bool:
+        """Whether the cells are digits, some of them padded as postcodes are."""
+        if self.is_native or not self.is_whole or len(self._parsed[1]):
+            return False
+        return pc.match_substring_regex(self.text, r"^0\d{2,}$").true_count > 0
+
+    @property
+    def is_boolean(self) -> bool:
+        return self._mostly(cell.lower() in ("true", "false") for cell in self.sample)
+
+    @property
+    def is_dates(self) -> bool:
+        clock = re.compile(r"\d\d?[:.]\d\d[:.]\d\d(\.\d+)?|\d\d?:\d\d( ?[AaPp][Mm])?")
+        return self._mostly(
+            len(cell) < 64 and bool(clock.fullmatch(cell) or shape_of(cell)) for cell in self.sample[:30]
+        )
+
+    @property
+    def is_image_paths(self) -> bool:
+        return self._mostly(cell.lower().endswith(tuple(IMAGES)) for cell in self.sample)
+
+    @property
+    def is_prose(self) -> bool:
+        return 2 * self.distinct > len(self.text) and sum(cell.count(" ") for cell in self.sample) > 3 * len(
+            self.sample
+        )
+
+    @property
+    def is_vectors(self) -> bool:
+        lengths = {len(re.split(r"\s*,\s*|\s+", cell[1:-1].strip())) for cell in self.sample if cell[0] == "["}
+        numeric = self._mostly(re.match(r"\[\s*[-+]?\.?\d", cell) and cell.endswith("]") for cell in self.sample)
+        return numeric and len(lengths) <= 2 and max(lengths) > 1
+
+    @staticmethod
+    def _mostly(flags: Iterable[object]) -> bool:
+        """Whether all hold, but for a stray."""
+        held = list(map(bool, flags))
+        return sum(held) > 0 and held.count(False) <= max(len(held) // 50, len(held) >= 10)

@@ -1,0 +1,60 @@
+"""Cells of any type as text, and the usual spellings of a missing value."""
+
+import json
+from collections.abc import Iterable
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .buffers import Cells, string, strings, whole
+
+MISSING = (
+    *("", "NA", "N/A", "n/a", "N/a", "n.a.", "N.A.", "NaN", "nan", "NAN", "-nan", "-NaN", "NaT", "<NA>", "\\N", "?"),
+    *("null", "NULL", "Null", "(null)", "None", "undefined", "-", "--", "---", "–", "—", "."),
+    *("#N/A", "#NA", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"),
+)
+"""Missing in any column, unless the reference shows one to be a category."""
+
+MISSING_NUMBER = (*MISSING, "na", "Na", "none", "NONE", "nil", "missing", "Missing", "MISSING", "..", "...")
+"""Missing among numbers, booleans and times."""
+
+_PADDING = " \t\r\n\0\u00a0\u2009\u200b\u202f\u3000\ufeff"
+
+
+def is_number(type_: pa.DataType) -> bool:
+    return pa.types.is_integer(type_) or pa.types.is_floating(type_) or pa.types.is_decimal(type_)
+
+
+def is_list(type_: pa.DataType) -> bool:
+    return pa.types.is_list(type_) or pa.types.is_large_list(type_) or pa.types.is_fixed_size_list(type_)
+
+
+def plain(cells: Cells) -> pa.Array:
+    """The cells in one piece, without dictionary or extension wrapping."""
+    if isinstance(cells.type, pa.BaseExtensionType):
+        return plain(whole(cells).storage)
+    if pa.types.is_dictionary(cells.type):
+        chunks = cells.chunks if isinstance(cells, pa.ChunkedArray) and cells.num_chunks else [whole(cells)]
+        return pa.concat_arrays([_narrow(chunk.dictionary).take(chunk.indices) for chunk in chunks])
+    return _narrow(whole(cells))
+
+
+def as_text(cells: Cells) -> pa.Array:
+    """The cells as a CSV file would hold them, without padding."""
+    array = plain(cells)
+    if pa.types.is_nested(array.type):
+        return strings(None if cell is None else json.dumps(cell, default=str) for cell in array.to_pylist())
+    try:
+        return pc.utf8_trim(array.cast(pa.string()), _PADDING)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return strings(cell.hex() if isinstance(cell, bytes) else cell and str(cell) for cell in array.to_pylist())
+
+
+def without(text: pa.Array, spellings: Iterable[str]) -> pa.Array:
+    """Text with nulls in place of these spellings."""
+    found = pc.is_in(text, strings(spellings))
+    return pc.if_else(found, string(None), text) if found.true_count else text
+
+
+def _narrow(array: pa.Array) -> pa.Array:
+    return array.cast(pa.string()) if array.type in (pa.large_string(), pa.string_view()) else array
