@@ -6,7 +6,7 @@ BIN := .venv/bin
 # mypy and import-linter need the folders laid out as the one package that the wheel installs.
 build/package:
 	mkdir -p $@/driftscope
-	ln -sfn $(foreach part,$(wildcard api/*.py) cli core flows tasks viewer,../../../$(part)) $@/driftscope/
+	ln -sfn $(foreach part,$(wildcard api/*.py*) cli core flows tasks viewer,../../../$(part)) $@/driftscope/
 
 types:
 	$(MAKE) -sB build/package

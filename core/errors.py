@@ -20,6 +20,10 @@ class StoreError(DriftscopeError):
     """A store is missing, damaged, busy or cannot be written."""
 
 
+class DriftscopeWarning(UserWarning):
+    """Something that the command line would print as a note."""
+
+
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """A sentence that suggests the nearest choice, with a leading space; empty if none is near."""
     by_folded = {choice.casefold(): choice for choice in choices}

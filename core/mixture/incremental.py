@@ -99,7 +99,9 @@ class Mixture:
         founders = np.array([g for g in np.unique(groups) if self._is_new(groups == g, known)], dtype=np.int64)
         returning = ~np.isin(groups, founders) & (distances <= WILD * self.gaussians.limits).any(axis=1)
         gaussians = self.gaussians.updated(self.buffer[returning], log_joint[returning].argmax(axis=1))
-        emptied = replace(self, gaussians=gaussians, buffer=self.buffer[:0], seen=0, next_id=self.next_id + len(founders))
+        emptied = replace(
+            self, gaussians=gaussians, buffer=self.buffer[:0], seen=0, next_id=self.next_id + len(founders)
+        )
         new = Gaussians.of(self.buffer, groups, len(candidates)).take(founders)
         return emptied._with(new, self.next_id + np.arange(len(founders)))
 

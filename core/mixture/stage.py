@@ -55,7 +55,9 @@ class MixtureStage(Stage):
         if merges := work.window.decided("merge-components"):
             for decision in merges:
                 self.mixture = self._merge(decision, work, points)
-            clustering = replace(clustering, merged=Clustering(self.subspace, self.mixture, self.mixture.assign(points)[0]))
+            clustering = replace(
+                clustering, merged=Clustering(self.subspace, self.mixture, self.mixture.assign(points)[0])
+            )
         return Output(
             summary={
                 "components": len(ids),

@@ -1,5 +1,7 @@
 """Settings for the reference, the windows and the stages that they pass."""
 
+from typing import Literal
+
 from pydantic import Field, field_validator
 
 from ..errors import did_you_mean
@@ -16,6 +18,9 @@ class WindowSettings(Group):
     )
     window: str | None = Field(None, description="Rows (200) or a calendar period (12h, 7d, 1w, 1mo, 1y).")
     step: str | None = Field(None, description="The distance between windows' starts; a smaller step slides.")
+    last_window: Literal["wait", "include"] = Field(
+        "wait", description="Whether an unfinished last window waits for its rows, or is scored as it is."
+    )
     min_rows: int = Field(5, ge=2, description="A window with fewer rows is recorded as too small.")
     stages: Names = Field(OPTIONAL_STAGES, description="A subset of drift, projection, ood and adaptation.")
     new_component_rows: int | None = Field(

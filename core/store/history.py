@@ -28,6 +28,9 @@ class History(ABC):
     @abstractmethod
     def __len__(self) -> int: ...
 
+    def __bool__(self) -> bool:
+        return True
+
     @abstractmethod
     def summary(self, window: int) -> Mapping[str, Any]:
         """A window's line of the timeline."""
@@ -59,16 +62,27 @@ class History(ABC):
         """A window's rows as the stages saw them."""
         return self.space.encode(self.rows(window), self.table(window, "media"))
 
+    @property
+    def monitored(self) -> tuple[str, ...]:
+        """The source columns behind the timeline's `feature_degrees` and `feature_means`, in their order."""
+        return tuple(column.name for column in self.schema.with_role("feature"))
+
+    def row_spans(self) -> Iterable[tuple[int | None, int | None]]:
+        """The lowest and the highest row number of the reference, and then of each window."""
+        return ((self.summary(n)["first_row"], self.summary(n)["last_row"]) for n in range(REFERENCE, len(self)))
+
     def locate(self, rows: Iterable[int]) -> dict[int, np.ndarray]:
         """Where source rows are kept: by the first window that holds them, their positions in it."""
         wanted = np.unique(np.fromiter(rows, dtype=np.int64))
         found = {}
-        for window in range(REFERENCE, len(self)):
+        for window, (first, last) in enumerate(self.row_spans(), REFERENCE):
             if not len(wanted):
                 break
-            summary = self.summary(window)
-            first, last = summary["first_row"], summary["last_row"]
-            if first is None or np.searchsorted(wanted, first) == np.searchsorted(wanted, last, "right"):
+            if (
+                first is None
+                or last is None
+                or np.searchsorted(wanted, first) == np.searchsorted(wanted, last, "right")
+            ):
                 continue
             if (table := self.table(window, "rows", [ROW])) is not None:
                 held = pc.is_in(table[ROW], pa.array(wanted)).to_numpy()

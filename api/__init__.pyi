@@ -1,0 +1,23 @@
+from . import flows as flows
+from .core.adaptation.deciding import decide as decide
+from .core.adaptation.deciding import undo as undo
+from .core.adaptation.export import ensemble_model as ensemble_model
+from .core.adaptation.export import load_model as load_model
+from .core.adaptation.to_label import rows_to_label as rows_to_label
+from .core.decisions import Decision as Decision
+from .core.errors import DriftscopeError as DriftscopeError
+from .core.errors import DriftscopeWarning as DriftscopeWarning
+from .core.errors import InputError as InputError
+from .core.errors import SettingsError as SettingsError
+from .core.errors import StoreError as StoreError
+from .core.pipeline.branch import branch as branch
+from .core.pipeline.outcome import Outcome as Outcome
+from .core.settings import Settings as Settings
+from .core.store.segments import list_segments as list_segments
+from .monitor import Monitor as Monitor
+from .monitor import WindowResult as WindowResult
+from .results import Results as Results
+from .results import open_store as open_store
+from .runs import run as run
+
+__version__: str

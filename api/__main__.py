@@ -1,0 +1,5 @@
+"""`python -m driftscope`."""
+
+from .cli.main import main
+
+main()

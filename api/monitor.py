@@ -1,0 +1,110 @@
+"""`Monitor`: the pipeline, one window at a time."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import pyarrow as pa
+
+from .core.errors import DriftscopeWarning, SettingsError
+from .core.pipeline.changes import changed, describe, merged
+from .core.pipeline.plan import remembered_settings
+from .core.pipeline.session import Session
+from .core.settings import Settings
+from .core.store.history import History
+from .core.store.timeline import complete, timeline_table
+
+
+@dataclass(frozen=True)
+class WindowResult:
+    """One window's verdict. Every key of `driftscope status --json` can be read as an attribute, or by name."""
+
+    window: int
+    rows: int
+    state: str
+    alarm: bool | None
+    p_value: float | None
+    degree: float | None
+    top_feature: str | None
+    reasons: tuple[str, ...]
+    accuracy: float | None
+    label_alarm: bool | None
+    summary: Mapping[str, Any] = field(repr=False)
+    tables: Mapping[str, pa.Table] = field(repr=False, compare=False)
+    """`results` has a line for each row, `columns` one for each column, `components` one for each component."""
+
+    @classmethod
+    def of(cls, summary: Mapping[str, Any], tables: Mapping[str, pa.Table]) -> Self:
+        line = complete(summary)
+        named = {name: line.get(name) for name in cls.__dataclass_fields__}
+        return cls(**named | {"reasons": tuple(line["reasons"] or ()), "summary": line, "tables": tables})
+
+    def __getitem__(self, key: str) -> Any:
+        return self.summary[key]
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in vars(self).get("summary", ()):
+            raise AttributeError(name)
+        return self.summary[name]
+
+
+class Monitor:
+    """Checks tables against a reference. It takes the settings of `driftscope run` as keyword arguments.
+
+    With `store`, every window is kept there, and a new monitor on that store goes on where the last one stopped.
+
+    >>> import numpy as np, pyarrow as pa
+    >>> rng = np.random.default_rng(0)
+    >>> def rows(count, shift=0):
+    ...     return pa.table({"a": rng.normal(size=count), "b": rng.normal(shift, size=count)})
+    >>> monitor = Monitor(stages="drift").fit(rows(2000))
+    >>> result = monitor.check(rows(200, shift=1))
+    >>> result.alarm, result.top_feature
+    (True, 'b')
+    """
+
+    def __init__(self, store: str | PathLike[str] | None = None, **settings: Any) -> None:
+        path = None if store is None else Path(store)
+        remembered = None if path is None else remembered_settings(path)
+        chosen = merged(remembered, settings)
+        if remembered is not None and (names := changed(remembered, chosen)):
+            raise SettingsError(f"{path} has other settings: {describe(remembered, chosen, names)}. Use a new store.")
+        for name, remedy in (("by", "Use one monitor for each segment"), ("labels", "Put the labels into the tables")):
+            if getattr(chosen, name) is not None:
+                raise SettingsError(f"A Monitor does not take `{name}`. {remedy}, or call `driftscope.run`.")
+        self._session = Session(chosen, path)
+
+    @property
+    def settings(self) -> Settings:
+        return self._session.settings
+
+    @property
+    def history(self) -> History:
+        """The windows so far, for `rows_to_label`, `ensemble_model` and the like."""
+        return self._session.history
+
+    @property
+    def timeline(self) -> pa.Table:
+        """One line for each window so far."""
+        history = self.history
+        return timeline_table([history.summary(window) for window in range(len(history))])
+
+    def fit(self, reference: Any) -> Self:
+        """Fix the columns, the scaling and the models from an Arrow, pandas or Polars table, or from a file."""
+        result, notes = self._session.fit(reference)
+        _warn([*notes, *result.summary["notes"]])
+        return self
+
+    def check(self, window: Any) -> WindowResult:
+        """Take a table as the next window, whatever its size."""
+        result, notes = self._session.check(window)
+        _warn(notes)
+        return WindowResult.of(result.summary, result.tables)
+
+
+def _warn(notes: Iterable[str]) -> None:
+    for note in notes:
+        warnings.warn(note, DriftscopeWarning, stacklevel=3)

@@ -1,0 +1,53 @@
+"""`driftscope run`."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ...core.errors import SettingsError
+from ...core.pipeline.outcome import Outcome
+from ...core.pipeline.run import run
+from ...core.settings import GROUPS
+from ..console import progress_bar
+from ..invocation import Invocation, split_options
+from ..options import Sectioned, config_option, given_options, settings_options
+from ..summary import newest_has_alarm, print_outcome
+
+DRIFT = 3
+
+
+def run_and_report(source: Sequence[str], store: Path | None, options: Mapping[str, Any]) -> tuple[Outcome, Invocation]:
+    """Run with a progress bar, and print the summary. The options may name the source and the store."""
+    rest = dict(options)
+    named_source, named_store = rest.pop("source", None), rest.pop("store", None)
+    chosen = (source[0] if len(source) == 1 else list(source)) if source else named_source
+    if not chosen:
+        raise SettingsError("Name the source: driftscope run SOURCE --store DIR.")
+    if not (store or named_store):
+        raise SettingsError("Say where the results go, with --store DIR.")
+    path = store or Path(str(named_store))
+    invocation, settings = split_options(rest)
+    with progress_bar() as progress:
+        runner, rebuild, forget = invocation.runner_factory(path), invocation.rebuild, invocation.forget
+        outcome = run(chosen, path, settings, runner=runner, rebuild=rebuild, forget=forget, progress=progress)
+    print_outcome(outcome)
+    invocation.finish(outcome)
+    return outcome, invocation
+
+
+@click.command(cls=Sectioned)
+@click.argument("source", nargs=-1)
+@click.option("--store", type=click.Path(path_type=Path), metavar="DIR", help="The folder that keeps the results.")
+@config_option
+@settings_options(*GROUPS, Invocation)
+@click.pass_context
+def command(ctx: click.Context, source: tuple[str, ...], store: Path | None, config: Path | None, **flags: Any) -> None:
+    """Process every window of SOURCE that is new or changed.
+
+    SOURCE is a file, a folder or a glob. The store remembers the settings, so later runs need only SOURCE and --store.
+    """
+    outcome, invocation = run_and_report(source, store, given_options(flags, config))
+    if invocation.fail_on_drift and newest_has_alarm(outcome):
+        ctx.exit(DRIFT)

@@ -1,0 +1,55 @@
+"""`driftscope status`."""
+
+import json
+from pathlib import Path
+
+import click
+
+from ...core.store import layout
+from ...core.store.export import status
+from ...core.store.reader import Store
+from ...core.store.segments import list_segments
+from ..console import out
+from ..options import at_revision, open_chosen, rev_option, segment_option, store_argument
+from ..summary import print_segments, print_verdict, print_windows, tally
+
+
+@click.command()
+@store_argument
+@click.option("--json", "as_json", is_flag=True, help="Print every figure, as JSON.")
+@click.option("--alarms", is_flag=True, help="List only the windows with an alarm.")
+@click.option("--last", type=click.IntRange(1), metavar="N", help="List only the last N windows.")
+@segment_option
+@rev_option
+def command(store: Path, as_json: bool, alarms: bool, last: int | None, segment: str | None, rev: str | None) -> None:
+    """List the windows of STORE and their verdicts."""
+
+    def chosen(lines: list[dict]) -> list[dict]:
+        return [line for line in lines if not alarms or line["alarm"] or line["label_alarm"]][-(last or 0) :]
+
+    with at_revision(store, rev) as path:
+        if segment is None and (segments := list_segments(path)):
+            if not as_json:
+                print_segments(segments)
+                return
+            windows = [
+                {"segment": name} | line
+                for name, one in segments.items()
+                for line in chosen(status(Store(one))["windows"])
+            ]
+            _print_json({"format": layout.STATUS_FORMAT, "segments": list(segments), "windows": windows})
+            return
+        opened = open_chosen(path, segment)
+        report = status(opened)
+        lines = chosen(report["windows"])
+        if as_json:
+            _print_json(report | {"windows": lines})
+            return
+        if lines:
+            print_windows(lines)
+        out.print(f"The store has {tally(report['windows'])}.")
+        print_verdict(opened)
+
+
+def _print_json(content: object) -> None:
+    click.echo(json.dumps(content, allow_nan=False, indent=1))

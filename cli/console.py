@@ -1,0 +1,39 @@
+"""Results go to `out`; progress and warnings go to `err`. Neither reads a user's text as markup."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+
+from ..core.pipeline.outcome import Progress
+
+out = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
+err = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
+
+
+def printable(text: object) -> str:
+    """Text from a user's data, without the control characters that would steer a terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], str(text))
+
+
+def print_notes(notes: Iterable[str], most: int = 12) -> None:
+    distinct = list(dict.fromkeys(notes))
+    for note in distinct[:most]:
+        err.print(f"Note: {printable(note)}", style="yellow")
+    if len(distinct) > most:
+        err.print(f"Note: {len(distinct) - most} more notes are in `driftscope status --json`.", style="yellow")
+
+
+@contextmanager
+def progress_bar(label: str = "Windows") -> Iterator[Progress]:
+    """A bar on a terminal, and nothing in a log. Call the result with how much is done, and how much there is."""
+    if not err.is_terminal:
+        yield lambda done, total: None
+        return
+    from rich import progress
+
+    columns = progress.SpinnerColumn(), label, progress.BarColumn(), progress.MofNCompleteColumn()
+    with progress.Progress(*columns, progress.TimeRemainingColumn(), console=err, transient=True) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total or None)

@@ -1,0 +1,157 @@
+"""A store's verdicts and a run's outcome, in words and tables for a terminal."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from ..core.pipeline.outcome import Outcome
+from ..core.store.reader import Store
+from ..core.windows.describe import counted, window_span
+from ..core.windows.window import REFERENCE
+from .console import out, print_notes, printable
+
+RUN_LINES = 12
+COLUMN_LINES = 30
+Line = Mapping[str, Any]
+
+
+def newest_has_alarm(outcome: Outcome) -> bool:
+    """Whether the newest window has an alarm; with segments, that of any of them."""
+    if outcome.segments:
+        return any(map(newest_has_alarm, outcome.segments.values()))
+    store = Store(outcome.store)
+    return len(store) > 0 and bool(store.summary(len(store) - 1)["alarm"])
+
+
+def print_outcome(outcome: Outcome) -> None:
+    by_segment = (f"{name}: {note}" for name, one in outcome.segments.items() for note in one.notes)
+    print_notes([*outcome.notes, *by_segment])
+    if outcome.segments:
+        done = f"Computed {counted(outcome.computed, 'window')}" if outcome.computed else "Nothing new"
+        out.print(f"{done} in {counted(len(outcome.segments), 'segment')}.")
+        print_segments({name: one.store for name, one in outcome.segments.items()})
+    else:
+        store = Store(outcome.store)
+        if outcome.fitted:
+            print_columns(store)
+        _print_computed(store, outcome)
+        print_verdict(store)
+    if outcome.computed:
+        out.print(f"Look at it with: driftscope view {shlex.quote(str(outcome.store))}", style="dim")
+
+
+def _print_computed(store: Store, outcome: Outcome) -> None:
+    lines = store.timeline.slice(outcome.windows.start, len(outcome.windows)).to_pylist()
+    waiting = f" The next window has {counted(outcome.waiting, 'row')} so far." if outcome.waiting else ""
+    if not lines:
+        out.print(f"Nothing new: the store has {counted(len(store), 'window')}.{waiting}")
+        return
+    print_windows(lines[-RUN_LINES:])
+    shown = f" The last {RUN_LINES} are above; `driftscope status` lists all." if len(lines) > RUN_LINES else ""
+    out.print(f"Computed {tally(lines)}.{shown}{waiting}")
+
+
+def tally(lines: Sequence[Line]) -> str:
+    """As in "36 windows: 2 with an alarm, 1 empty"."""
+    counts = {
+        "with an alarm": sum(bool(line["alarm"]) for line in lines),
+        "with a label alarm": sum(bool(line.get("label_alarm")) for line in lines),
+        "empty": sum(line["state"] == "empty" for line in lines),
+        "too small": sum(line["state"] == "too_small" for line in lines),
+    }
+    tested = any(line["alarm"] is not None for line in lines)
+    parts = [f"{n:,} {what}" for what, n in counts.items() if n] or (["no alarm"] if tested else [])
+    return counted(len(lines), "window") + (": " + ", ".join(parts) if parts else "")
+
+
+def print_columns(store: Store) -> None:
+    """How the reference fixed each column's type and scaling."""
+    reference, scaling = store.summary(REFERENCE), store.space.describe()
+    where = store.settings.reference if reference["last_row"] < 0 else window_span(reference)
+    out.print(f"Reference: {counted(reference['rows'], 'row')} ({printable(where)}).", style="bold")
+    columns = store.schema.columns
+    if len(columns) > COLUMN_LINES:  # keep what is not plain
+        special = [column for column in columns if column.note or column.role != "feature"]
+        kept = {*(special + [column for column in columns if column not in special])[:COLUMN_LINES]}
+        columns = tuple(column for column in columns if column in kept)
+    table = _table("Column", "Type", "Role", "Scaling")
+    for column in columns:
+        remarks = ". ".join(filter(None, (scaling.get(column.name), column.note)))
+        table.add_row(*map(_cell, (column.name, column.kind, column.role.replace("_", " "), remarks)))
+    _print(table)
+    if more := len(store.schema.columns) - len(columns):
+        out.print(f"… and {counted(more, 'more column')}; store.json lists them all.")
+    out.print()
+
+
+def print_windows(lines: Sequence[Line]) -> None:
+    figures = {"degree": "Degree", "p_value": "p-value", "accuracy": "Accuracy", "mae": "MAE"}
+    shown = [key for key in figures if any(line.get(key) is not None for line in lines)]
+    table = _table("Window", "Covers", "Rows", *(figures[key] for key in shown), "Verdict")
+    for line in lines:
+        numbers = (_number(key, line[key]) for key in shown)
+        table.add_row(str(line["window"]), window_span(line), f"{line['rows']:,}", *numbers, _verdict(line))
+    _print(table)
+
+
+def print_verdict(store: Store) -> None:
+    """The newest window in words, with its reasons."""
+    if not len(store):
+        return
+    line = store.summary(len(store) - 1)
+    out.print(Text.assemble(f"Newest window, {line['window']} ({window_span(line)}): ", _verdict(line), "."))
+    reasons = [*(line["reasons"] or ())] if line["alarm"] else []
+    for reason in reasons + ([line["label_reason"]] if line.get("label_alarm") and line.get("label_reason") else []):
+        out.print(f"  - {printable(reason)}")
+
+
+def print_segments(segments: Mapping[str, Path]) -> None:
+    table = _table("Segment", "Windows", "Alarms", "Newest", "Verdict")
+    for name, path in segments.items():
+        store = Store(path)
+        newest = store.summary(len(store) - 1) if len(store) else None
+        alarms = sum(map(bool, store.timeline["alarm"].to_pylist()))
+        latest = (window_span(newest), _verdict(newest)) if newest else ("", Text("no window yet", "dim"))
+        table.add_row(_cell(name), f"{len(store):,}", f"{alarms:,}", *latest)
+    _print(table)
+
+
+def _verdict(line: Line) -> Text:
+    if line["state"] != "ok":
+        return Text(line["state"].replace("_", " "), "dim")
+    found = []
+    if line["alarm"]:
+        found.append(f"drift in {printable(line['top_feature'])}" if line["top_feature"] else "drift")
+    if line.get("label_alarm"):
+        found.append("label drift")
+    if found:
+        return Text(", ".join(found), "bold red")
+    return Text("not tested", "dim") if line["alarm"] is None else Text("no drift", "green")
+
+
+def _number(key: str, value: float | None) -> str:
+    return "" if value is None else format(value, {"p_value": ".2g", "mae": ".4g"}.get(key, ".2f"))
+
+
+def _cell(text: str) -> Text:
+    return Text(printable(text))
+
+
+def _table(*headers: str) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for header in headers:
+        numeric = header in ("Window", "Windows", "Alarms", "Rows", "Degree", "p-value", "Accuracy", "MAE")
+        table.add_column(header, justify="right" if numeric else "left", overflow="fold")
+    return table
+
+
+def _print(table: Table) -> None:
+    """A log has no width to keep to, and its lines are easier to search unbroken."""
+    from rich.console import Console
+
+    (out if out.is_terminal else Console(markup=False, highlight=False, width=240)).print(table, soft_wrap=False)

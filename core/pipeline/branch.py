@@ -1,0 +1,85 @@
+"""A new store that shares another's past up to some window, and goes on with other settings or decisions."""
+
+import shutil
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..decision_log import append_decision, read_decisions
+from ..errors import SettingsError, StoreError
+from ..settings import flag
+from ..settings.media import MediaSettings
+from ..settings.reading import ReadingSettings
+from ..store import layout
+from ..store.files import locked, writing
+from ..store.manifest import Era, Manifest
+from ..store.reader import Store
+from ..windows.window import REFERENCE
+from .changes import changed, merged
+from .inputs import by_window, decisions_digest, decisions_log, stored_window
+from .job import Job
+from .outcome import Outcome, Progress
+from .runner import Runner
+
+_CUTS = ("reference", "window", "step", "min_rows")
+_FITTED = ("stages", "seed", "learner")
+"""What is settled when the reference is fitted, and so can change only in a branch from the start."""
+
+
+def branch(
+    store: str | PathLike[str],
+    target: str | PathLike[str],
+    window: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> Outcome:
+    """Copy a store up to and including `window`, and recompute its later windows from their stored rows.
+
+    Without `window`, even the reference is fitted again. The branch takes the decisions up to `window` along, or
+    else those of the log that the setting `decisions` names.
+    """
+    origin, path = Store(store), Path(target)
+    if window is not None:
+        origin.summary(window)
+    manifest = _manifest(origin, window, {"decisions": None, **(settings or {})})
+    if manifest.settings.decisions is None:
+        decisions = [d for d in read_decisions(origin.decisions_path) if window is not None and d.window <= window]
+    else:
+        decisions = read_decisions(decisions_log(path, manifest.settings))
+    grouped, shared = by_window(decisions), range(REFERENCE, REFERENCE if window is None else window + 1)
+    redecided = (n for n in shared if origin.record(n)["inputs"]["decisions"] != decisions_digest(grouped.get(n, ())))
+    first = next(redecided, shared.stop)
+    with locked(path):
+        if layout.holds_store(path) or (path / layout.SEGMENTS).exists():
+            raise StoreError(f"{path} is a store already. Branch into a new folder.")
+        with writing(path):  # all goes into the draft, so that a branch is whole or absent
+            for number in range(REFERENCE, first):
+                folder = layout.window_folder(number)
+                shutil.copytree(origin.path / folder, path / layout.DRAFT / folder, copy_function=shutil.copyfile)
+            (path / layout.DECISIONS).unlink(missing_ok=True)
+        for decision in decisions:
+            append_decision(path / layout.DECISIONS, decision)
+        windows = (stored_window(origin, number, grouped) for number in range(first, len(origin)))
+        job = Job(path, manifest, first, windows, True, stored=lambda _: origin, expected=lambda: len(origin))
+        job.execute(Runner(), progress).keep_inputs(origin.pending(), None)
+    return Outcome(path, range(max(first, 0), len(origin)), notes=tuple(dict.fromkeys(job.notes)))
+
+
+def _manifest(origin: Store, window: int | None, options: Mapping[str, Any]) -> Manifest:
+    old = origin.settings
+    new = merged(old, options)
+    names = changed(old, new)
+    if fixed := [*changed(old, new, ReadingSettings, MediaSettings), *(name for name in names if name in _CUTS)]:
+        raise SettingsError(
+            f"A branch keeps the stored rows and windows, so it cannot change {flag(fixed[0])}. "
+            "Run the source into a new store."
+        )
+    if window is None:
+        return Manifest(settings=new, table=origin.schema)
+    if fitted := [name for name in names if name in _FITTED]:
+        raise SettingsError(f"{flag(fitted[0])} is settled by the reference. To change it, leave out --at.")
+    earlier = [era for era in origin.manifest.earlier if era.last_window < window]
+    if changed(before := origin.manifest.settings_at(window), new):
+        earlier.append(Era(last_window=window, settings=before))
+    return Manifest(settings=new, table=origin.schema, earlier=tuple(earlier))

@@ -1,0 +1,87 @@
+"""A window's inputs: its rows, late labels and decisions. A window is recomputed when their digests change."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from xxhash import xxh3_128_hexdigest
+
+from ..adaptation.arrivals import LabelFeed
+from ..decisions import Decision
+from ..errors import SettingsError, StoreError
+from ..settings import Settings
+from ..store import layout
+from ..store.encoding import table_digest
+from ..store.history import History
+from ..store.reader import Store
+from ..windows.span import Cutting
+from ..windows.window import REFERENCE, Window
+
+
+def decisions_digest(decisions: Iterable[Decision]) -> str:
+    lines = [decision.model_dump_json(exclude_defaults=True) for decision in decisions]
+    return xxh3_128_hexdigest("\n".join(lines).encode()) if lines else ""
+
+
+def input_digests(window: Window) -> dict[str, str]:
+    extent = f"{window.start} {window.end} {window.repeated} {table_digest(window.rows)}"
+    return {
+        "rows": xxh3_128_hexdigest(extent.encode()),
+        "labels": "" if window.arrivals is None else table_digest(window.arrivals),
+        "decisions": decisions_digest(window.decisions),
+    }
+
+
+def by_window(decisions: Iterable[Decision]) -> dict[int, tuple[Decision, ...]]:
+    grouped: dict[int, tuple[Decision, ...]] = {}
+    for decision in decisions:
+        grouped[decision.window] = (*grouped.get(decision.window, ()), decision)
+    return grouped
+
+
+def decisions_log(store: Path, settings: Settings, remembered: Settings | None = None) -> Path:
+    """The log that a run replays. A remembered outside log that is not here gives way to the store's copy."""
+    if settings.decisions is not None:
+        outside = Path(settings.decisions)
+        if outside.suffix != ".jsonl":
+            raise SettingsError(f"--decisions must name a .jsonl file, and {outside} is none.")
+        if outside.is_file():
+            return outside
+        if remembered is None or remembered.decisions != settings.decisions:
+            raise SettingsError(f"The decisions log {outside} does not exist. Create it, if only as an empty file.")
+    return store / layout.DECISIONS
+
+
+def stored_window(history: History, number: int, decisions: Mapping[int, tuple[Decision, ...]]) -> Window:
+    """A stored window's rows and labels, with the decisions that are now in force."""
+    line = history.summary(number)
+    rows, arrivals = history.rows(number), history.table(number, "arrivals")
+    typed = rows.cast(history.schema.arrow())
+    return Window(number, line["start"], line["end"], typed, line["repeated"], arrivals, decisions.get(number, ()))
+
+
+def stored_stream(store: Store, length: int) -> Iterator[pa.Table]:
+    """Each readable row of the stream that a store holds, once and in order, up to those that wait for their window."""
+    pending = store.pending()
+    for number in range(0 if Cutting.of(store.settings).separate else REFERENCE, length):
+        try:
+            window = stored_window(store, number, {})
+        except StoreError:
+            continue
+        yield window.rows.slice(window.repeated)
+        if pending:  # a run that was killed may have committed them already
+            pending = pending.filter(pc.invert(pc.is_in(pending[0], pa.array(window.row_numbers))))
+    if pending and pending.column_names == store.schema.arrow().names:
+        yield pending.cast(store.schema.arrow())
+
+
+def with_inputs(
+    windows: Iterable[Window], labels: LabelFeed, decisions: Iterable[Decision], least: int
+) -> Iterator[Window]:
+    """Give each window that will be scored its late labels and its decisions."""
+    grouped = by_window(decisions)
+    for window in windows:
+        arrivals = labels.take(window) if len(window.rows) >= least else None
+        yield replace(window, arrivals=arrivals, decisions=grouped.get(window.number, ()))

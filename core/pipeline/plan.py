@@ -1,0 +1,152 @@
+"""What a run has to do, found out before any stage or runner is imported."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, SettingsError
+from ..settings import Settings
+from ..settings.reading import ReadingSettings
+from ..sources.readable import Readable
+from ..sources.reference import open_reference
+from ..sources.schema import ROW
+from ..sources.source import open_source
+from ..store import layout, memo
+from ..store.files import locked
+from ..store.manifest import read_manifest
+from ..store.reader import read_pending
+from ..store.segments import list_segments, segment_settings
+from ..store.verify import count_windows
+from ..windows.span import Cutting
+from .changes import changed, describe, merged
+from .inputs import decisions_log
+from .outcome import Outcome, Progress
+from .runner import Runner
+
+
+@dataclass(frozen=True)
+class Request:
+    store: Path
+    source: Readable
+    before: Readable
+    """The same source, read with the settings that the store remembers."""
+    settings: Settings
+    training: Readable | None = None
+    """The separate reference; None also where its file is gone, and the stored rows stand in."""
+    forget: bool = False
+    sound: bool = False
+    """Whether the store's files are known to be as the last run left them."""
+
+
+class Plan(ABC):
+    """It is valid inside the `with` block of `plan_run`, which holds the store's lock."""
+
+    has_work: bool
+    """False if no window has to be computed. `execute` is still due, and then needs no runner but the inline one."""
+
+    done = False
+
+    def __init__(self, request: Request, progress: Progress | None = None) -> None:
+        self.request, self.store, self.settings, self.progress = request, request.store, request.settings, progress
+
+    @abstractmethod
+    def execute(self, runner: Runner) -> Outcome: ...
+
+
+class Idle(Plan):
+    """No input and no file of the store was touched since the last run."""
+
+    has_work = False
+
+    def execute(self, runner: Runner) -> Outcome:
+        if self.settings.by is None:
+            return standing(self.store)
+        return Outcome(
+            self.store, segments={value: standing(path) for value, path in list_segments(self.store).items()}
+        )
+
+
+def standing(store: Path) -> Outcome:
+    """The outcome of leaving a store as it is."""
+    return Outcome(store, stored=count_windows(store), waiting=len(read_pending(store, [ROW]) or ()))
+
+
+def remembered_settings(store: Path) -> Settings | None:
+    return segment_settings(store) or (read_manifest(store).settings if layout.holds_store(store) else None)
+
+
+@contextmanager
+def plan_run(
+    source: Any,
+    store: str | PathLike[str],
+    options: Mapping[str, Any] | Settings | None = None,
+    *,
+    rebuild: bool = False,
+    forget: bool = False,
+    progress: Progress | None = None,
+) -> Iterator[Plan]:
+    """Lock a store and plan a run on it; `run` describes the arguments."""
+    path = Path(store)
+    with locked(path):
+        remembered = remembered_settings(path)
+        settings = merged(remembered, options)
+        opened = before = open_source(source, settings)
+        if remembered is not None:
+            _check_changes(path, remembered, settings, rebuild)
+            if changed(remembered, settings, ReadingSettings):
+                before = open_source(source, remembered)
+        request = Request(path, opened, before, settings, _open_training(settings, remembered), forget)
+        inputs, last = _inputs_stamp(request, remembered), memo.recall(path)
+        sound = last.get("store") == memo.store_stamp(path)
+        if sound and inputs is not None and last.get("inputs") == inputs:
+            yield Idle(request)
+            return
+        from .segment_plan import SegmentPlan
+        from .store_plan import StorePlan
+
+        plan = (StorePlan if settings.by is None else SegmentPlan)(replace(request, sound=sound), progress)
+        yield plan
+        if plan.done:
+            memo.remember(path, inputs=inputs, store=memo.store_stamp(path))
+
+
+def _check_changes(store: Path, remembered: Settings, settings: Settings, rebuild: bool) -> None:
+    names = changed(remembered, settings)
+    if "by" in names:
+        raise SettingsError(f"{describe(remembered, settings, ['by'])}. Other segments need a new store.")
+    if names and not rebuild:
+        raise SettingsError(
+            f"The store {store} was made with other settings: {describe(remembered, settings, names)}. "
+            "Add --rebuild to recompute it (the old results stay until the new ones are whole), or choose a new store."
+        )
+
+
+def _open_training(settings: Settings, remembered: Settings | None) -> Readable | None:
+    if not Cutting.of(settings).separate:
+        return None
+    try:
+        return open_reference(settings)
+    except InputError as error:
+        if remembered is not None and remembered.reference == settings.reference:
+            return None
+        raise InputError(
+            f"--reference {settings.reference} is no number of rows (3000), period (1y), "
+            f"range (2012-06-01..2012-08-31) or readable file. {error}"
+        ) from None
+
+
+def _inputs_stamp(request: Request, remembered: Settings | None) -> str | None:
+    """Taken before anything is read, so that rows which arrive meanwhile count as new. None for a frame."""
+    settings = request.settings
+    files = [*request.source.files, *(request.training.files if request.training else ())]
+    files += [decisions_log(request.store, settings, remembered), *request.store.glob(f"segments/*/{layout.DECISIONS}")]
+    if settings.labels is not None:
+        with suppress(InputError):
+            files += open_source(settings.labels, settings).files
+    extra = settings.model_dump_json(), request.forget, version("driftscope")
+    return memo.stamp([file.absolute() for file in files], *extra) if request.source.files else None

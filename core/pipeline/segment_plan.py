@@ -1,0 +1,87 @@
+"""The plan for `--by`: each segment has a store, a reference and windows of its own."""
+
+from dataclasses import dataclass, replace
+
+from ..errors import SettingsError
+from ..sources.readable import Readable
+from ..store import layout
+from ..store.files import locked
+from ..store.manifest import read_manifest
+from ..store.segments import list_segments, segment_folder, write_segments
+from ..windows.cutter import ShortReference
+from ..windows.split import Segment, Split
+from .outcome import Outcome, Progress
+from .plan import Plan, Request
+from .runner import Runner
+from .store_plan import StorePlan
+
+
+@dataclass(frozen=True)
+class SegmentJob:
+    name: str
+    request: Request
+
+    def __call__(self, runner: Runner) -> Outcome:
+        with locked(self.request.store):
+            return StorePlan(self.request).execute(runner)
+
+
+class SegmentPlan(Plan):
+    def __init__(self, request: Request, progress: Progress | None = None) -> None:
+        super().__init__(request, progress)
+        if self.settings.decisions is not None:
+            raise SettingsError("--decisions cannot be used with --by: each segment keeps its own log in its store.")
+        self._jobs: list[SegmentJob] = []
+        self._notes: list[str] = []
+        self._splits: dict[int, Split] = {}
+        self.has_work = False
+        stored = list_segments(self.store)
+        schema = next((read_manifest(path).table for path in stored.values()), None)
+        values = self._split(request.before).values(schema) if schema else self._split(request.source).values(None)
+        first_rows = next(request.training.batches(), None) if request.training else None
+        self._split_training = first_rows is not None and self.settings.by in first_rows.column_names
+        for value in sorted({*stored, *values}):
+            self._plan(value)
+        if not self._jobs:
+            raise ShortReference(self._notes[0] if self._notes else "The source has no rows. Check the file.")
+
+    def execute(self, runner: Runner) -> Outcome:
+        names = [job.name for job in self._jobs]
+        if not (self.store / layout.SEGMENTS).exists():
+            write_segments(self.store, self.settings, names)
+        outcomes = {}
+        for name, outcome in zip(names, runner.segments(self._jobs), strict=True):
+            outcomes[name] = outcome
+            if self.progress is not None:
+                self.progress(len(outcomes), len(names))
+        write_segments(self.store, self.settings, names)
+        self.done = True
+        return Outcome(self.store, notes=(*self.request.source.notes, *self._notes), segments=outcomes)
+
+    def _plan(self, value: str) -> None:
+        """Plan a segment to see whether it has work. That also spills all that its job will read."""
+        whole = self.request
+        request = replace(
+            whole,
+            store=segment_folder(self.store, value),
+            source=self._segment(whole.source, value),
+            before=self._segment(whole.before, value),
+            training=self._segment(whole.training, value)
+            if whole.training and self._split_training
+            else whole.training,
+        )
+        try:
+            with locked(request.store):
+                self.has_work |= StorePlan(request).has_work
+        except ShortReference as error:
+            self._notes.append(f"Segment {value!r} is not monitored yet. {error}")
+        else:
+            self._jobs.append(SegmentJob(value, request))
+
+    def _split(self, source: Readable) -> Split:
+        assert self.settings.by is not None
+        folder = self.store.absolute() / layout.STAGING / f"split-{len(self._splits)}"
+        return self._splits.setdefault(id(source), Split(source, self.settings.by, folder))
+
+    def _segment(self, source: Readable, value: str) -> Segment:
+        return Segment(self._split(source), value, source.root)

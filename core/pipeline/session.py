@@ -1,0 +1,110 @@
+"""Checking one table at a time, each as a window, with or without a store."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from ..decision_log import read_decisions
+from ..errors import SettingsError, StoreError
+from ..settings import Settings
+from ..sources.reference import open_reference, read_reference
+from ..sources.schema import ROW
+from ..sources.source import open_source
+from ..store import layout
+from ..store.files import locked
+from ..store.history import History
+from ..store.manifest import Manifest, read_manifest
+from ..store.memo import stamp
+from ..store.memory import Recent
+from ..store.result import Result
+from ..store.verify import count_windows
+from ..store.writer import Writer
+from ..windows.cutter import separate_reference
+from ..windows.window import REFERENCE, Window
+from .inputs import by_window, input_digests
+from .stage import Context, Work
+from .stages import Pipeline
+from .stream import check_schema
+
+
+class Session:
+    """A store is locked only while a window is being added, and another writer's windows are taken in first."""
+
+    def __init__(self, settings: Settings, store: Path | None) -> None:
+        self.settings, self._store = settings, store
+        self._history: Recent | Writer | None = None
+        self._pipeline: Pipeline | None = None
+        self._stamp: object = None
+
+    @property
+    def history(self) -> History:
+        self._catch_up()
+        if self._history is None:
+            raise SettingsError("The monitor has no reference yet. Call fit(reference) first.")
+        return self._history
+
+    def fit(self, reference: Any) -> tuple[Result, list[str]]:
+        source = open_reference(self.settings, reference)
+        schema, rows = read_reference(source, self.settings)
+        check_schema(schema)
+        window = separate_reference(rows, self.settings.min_rows)
+        context = Context(self.settings, schema, source.root or Path.cwd())
+        if self._store is None:
+            self._history = Recent(self.settings, schema)
+            return self._process(window, context), source.notes
+        with locked(self._store):
+            if not layout.holds_store(self._store):
+                self._history = Writer(self._store, Manifest(settings=self.settings, table=schema), 0, replacing=False)
+                return self._process(window, context), source.notes
+            history = self.history
+            assert isinstance(history, Writer)
+            if history.record(REFERENCE)["inputs"] != input_digests(window):
+                raise StoreError(f"{self._store} was fitted on another reference. Leave out fit, or use a new store.")
+            return Result(history.summary(REFERENCE), {}, {}, {}), source.notes
+
+    def check(self, table: Any) -> tuple[Result, list[str]]:
+        if self._store is None or not layout.holds_store(self._store):
+            return self._check(table)
+        with locked(self._store):
+            return self._check(table)
+
+    def _check(self, table: Any) -> tuple[Result, list[str]]:
+        history, source = self.history, open_source(table, self.settings)
+        number, before = len(history), history.summary(len(history) - 1)
+        if not isinstance(start := before["end"], int):
+            raise StoreError(f"{self._store} is cut by calendar periods. Add to it with `driftscope run`.")
+        rows = pa.concat_tables([history.schema.arrow().empty_table(), *source.batches(history.schema)])
+        rows = rows.set_column(0, ROW, pa.array(rows[ROW].to_numpy() + start))
+        window = Window(number, start, start + len(rows), rows)
+        if isinstance(history, Writer):
+            window = replace(window, decisions=by_window(read_decisions(history.decisions_path)).get(number, ()))
+        return self._process(window, Context(self.settings, history.schema, source.root or Path.cwd())), source.notes
+
+    def _process(self, window: Window, context: Context) -> Result:
+        history = self._history
+        assert history is not None
+        pipeline, self._pipeline = self._pipeline, None  # a window that fails may leave the stages half-way
+        if window.number == REFERENCE:
+            pipeline = Pipeline(context)
+        elif pipeline is None or pipeline.context != context:
+            pipeline = Pipeline.resume(context, history, window.number - 1)
+        result = pipeline.process(Work(window, history))
+        if isinstance(history, Writer):
+            history.append(result, input_digests(window))
+            history.finish()
+            self._stamp = self._store_stamp()
+        else:
+            history.append(result)
+        self._pipeline = pipeline
+        return result
+
+    def _catch_up(self) -> None:
+        if self._store is not None and layout.holds_store(self._store) and self._stamp != self._store_stamp():
+            self._history = Writer(self._store, read_manifest(self._store), count_windows(self._store), replacing=False)
+            self.settings, self._pipeline, self._stamp = self._history.settings, None, self._store_stamp()
+
+    def _store_stamp(self) -> object:
+        assert self._store is not None
+        return stamp([self._store / layout.TIMELINE, self._store / layout.WINDOWS])

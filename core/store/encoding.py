@@ -1,0 +1,117 @@
+"""Tables, JSON and state as bytes that depend on nothing but their content."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+import safetensors
+import safetensors.numpy
+from xxhash import xxh3_128, xxh3_128_hexdigest
+
+from .part import Part
+
+LARGE_ROWS = 20_000
+"""From here on, speed counts for more than size: floats get neither a dictionary nor compression."""
+
+
+def plain(value: Any) -> Any:
+    """A value as strict JSON holds it: Python's own types, and null for what is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def json_bytes(value: Any) -> bytes:
+    return json.dumps(value, allow_nan=False, ensure_ascii=False, indent=1).encode() + b"\n"
+
+
+def sealed(content: Mapping[str, Any]) -> bytes:
+    """JSON that carries its own checksum."""
+    return json_bytes({**content, "checksum": xxh3_128_hexdigest(json.dumps(content).encode())})
+
+
+def unsealed(data: bytes) -> dict[str, Any]:
+    """The content of `sealed`. Raises a ValueError if it is not as it was written."""
+    content = json.loads(data)
+    if not isinstance(content, dict) or content.pop("checksum", None) != xxh3_128_hexdigest(
+        json.dumps(content).encode()
+    ):
+        raise ValueError("its checksum does not match")
+    return content
+
+
+def parquet_bytes(table: pa.Table) -> pa.Buffer:
+    options: dict[str, Any] = {"compression": "zstd"}
+    if len(table) >= LARGE_ROWS:
+        flat = [field for field in table.schema if not pa.types.is_nested(field.type)]
+        options["use_dictionary"] = [field.name for field in flat if pa.types.is_string(field.type)]
+        options["compression"] = {f.name: "none" if pa.types.is_floating(f.type) else "zstd" for f in flat}
+    sink = pa.BufferOutputStream()
+    pq.write_table(table.combine_chunks(), sink, write_statistics=False, **options)
+    return sink.getvalue()
+
+
+def read_parquet(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
+    with pq.ParquetFile(path) as file:
+        return file.read(columns, use_threads=file.metadata.num_rows >= LARGE_ROWS)
+
+
+def state_bytes(parts: Iterable[Part]) -> bytes:
+    """Parts in one safetensors file, under their digests."""
+    by_digest = {part.digest: part for part in parts}
+    tensors = {
+        f"{digest}/{name}": np.asarray(array, order="C")
+        for digest, part in by_digest.items()
+        for name, array in part.arrays.items()
+    }
+    index = {digest: {"arrays": list(part.arrays), "meta": part.meta} for digest, part in by_digest.items()}
+    return safetensors.numpy.save(tensors, {"parts": json.dumps(index)})
+
+
+def read_part(path: Path, digest: str) -> Part:
+    with safetensors.safe_open(path, "numpy") as file:
+        entry = json.loads(file.metadata()["parts"])[digest]
+        return Part({name: file.get_tensor(f"{digest}/{name}") for name in entry["arrays"]}, entry["meta"])
+
+
+def file_digest(path: Path) -> str:
+    hashed = xxh3_128()
+    with path.open("rb") as file:
+        while block := file.read(2**22):
+            hashed.update(block)
+    return hashed.hexdigest()
+
+
+def table_digest(table: pa.Table) -> str:
+    """A hash of a table's names and values, however it is sliced or chunked."""
+    hashed = xxh3_128(json.dumps([table.column_names, len(table)]).encode())
+    for column in table.columns:
+        _hash_values(hashed, column.combine_chunks())
+    return hashed.hexdigest()
+
+
+def _hash_values(hashed: xxh3_128, values: pa.Array) -> None:
+    if values.null_count:
+        hashed.update(values.is_null().to_numpy(zero_copy_only=False).tobytes())
+        values = values.drop_null()
+    if not len(values):
+        return
+    if pa.types.is_string(values.type):
+        offsets = np.frombuffer(values.buffers()[1], np.int32, len(values) + 1, 4 * values.offset)
+        hashed.update(np.diff(offsets).tobytes())
+        hashed.update(values.buffers()[2][offsets[0] : offsets[-1]])
+    elif pa.types.is_list(values.type):
+        _hash_values(hashed, pc.list_value_length(values))
+        _hash_values(hashed, values.flatten())
+    else:
+        hashed.update(values.to_numpy(zero_copy_only=False).view(np.uint8))

@@ -1,0 +1,108 @@
+"""Changing a store's files so that a crash at any moment leaves it whole."""
+
+import errno
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pyarrow as pa
+from filelock import FileLock, Timeout
+
+from ..errors import StoreError
+from . import layout
+from .encoding import read_parquet
+
+_HARMLESS = {layout.LOCAL.name, layout.DECISIONS, ".gitignore", ".gitkeep", ".DS_Store", "lost+found"}
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn the system's refusal to write into a message."""
+    try:
+        yield
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        cause, remedy = ("there is no space left", "Free some") if full else (error.strerror, "Mend that")
+        raise StoreError(
+            f"The store {path} cannot be written: {cause}. {remedy} and run again; the stored windows are safe."
+        ) from error
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Be the one writer of a store, and finish or undo what a killed one left. A store left empty is removed again."""
+    _refuse_foreign_folder(path)
+    created = [folder for folder in (path / layout.LOCAL, path, *path.parents) if not folder.exists()]
+    lock = FileLock(path / layout.LOCK, blocking=False, thread_local=False)
+    with writing(path):
+        (path / layout.LOCAL).mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise StoreError(f"Another run is writing to {path}. Wait for it to end, and run again.") from None
+    try:
+        with writing(path):
+            finish_swap(path)
+            _clear_scratch(path)
+        yield
+    finally:
+        _clear_scratch(path)
+        unused = not _is_store(path)
+        if unused:
+            (path / layout.LOCK).unlink(missing_ok=True)
+        lock.release()
+        with suppress(OSError):
+            for folder in created if unused else ():
+                folder.rmdir()
+
+
+def replace_file(path: Path, name: str | Path, data: bytes | pa.Buffer | None, into: Path | None = None) -> None:
+    """Give a file of the store this content, or remove it if there is none. An equal file is left alone."""
+    target = (into or path) / name
+    if data is None:
+        target.unlink(missing_ok=True)
+    elif not target.is_file() or target.stat().st_size != len(data) or target.read_bytes() != bytes(data):
+        (path / layout.STAGING).mkdir(exist_ok=True)
+        staged = path / layout.STAGING / target.name
+        staged.write_bytes(data)
+        staged.replace(target)
+
+
+def finish_swap(path: Path) -> None:
+    """Move a whole draft into place. Until that is done, readers look in the swap folder first.
+
+    Each step can be repeated, and the timeline goes last.
+    """
+    swap = path / layout.SWAP
+    if (swap / layout.TIMELINE).exists():
+        length = len(read_parquet(swap / layout.TIMELINE, ["window"]))
+        (path / layout.WINDOWS).mkdir(exist_ok=True)
+        for folder in sorted((path / layout.WINDOWS).iterdir(), reverse=True):
+            if folder.name.isdigit() and int(folder.name) >= length:
+                shutil.rmtree(folder)
+        for folder in [*swap.glob("reference"), *sorted(swap.glob(f"{layout.WINDOWS}/*"))]:
+            target = path / folder.relative_to(swap)
+            if target.exists():
+                shutil.rmtree(target)
+            folder.rename(target)
+        for name in (layout.MANIFEST, layout.TIMELINE):
+            with suppress(FileNotFoundError):
+                (swap / name).replace(path / name)
+    shutil.rmtree(swap, ignore_errors=True)
+
+
+def _clear_scratch(path: Path) -> None:
+    for folder in (layout.STAGING, layout.DRAFT):
+        shutil.rmtree(path / folder, ignore_errors=True)
+
+
+def _is_store(path: Path) -> bool:
+    return layout.holds_store(path) or (path / layout.SEGMENTS).exists()
+
+
+def _refuse_foreign_folder(path: Path) -> None:
+    if path.exists() and not path.is_dir():
+        raise StoreError(f"{path} is a file, and a store is a folder. Choose another --store.")
+    if path.is_dir() and not _is_store(path) and any(entry.name not in _HARMLESS for entry in path.iterdir()):
+        raise StoreError(f"{path} holds other files, and is not a store. Choose a new or an empty folder.")

@@ -1,0 +1,68 @@
+"""store.json: the format version, the settings and the columns."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+from ..errors import StoreError
+from ..settings import Settings
+from ..sources.schema import Schema
+from ..windows.window import REFERENCE
+from . import layout
+from .encoding import sealed, unsealed
+
+
+class Era(BaseModel):
+    """The settings that held up to the window at which a store was branched."""
+
+    model_config = ConfigDict(frozen=True)
+
+    last_window: int
+    settings: Settings
+
+
+class Manifest(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    format: int = layout.FORMAT
+    settings: Settings
+    table: Schema
+    earlier: tuple[Era, ...] = ()
+
+    def settings_at(self, window: int) -> Settings:
+        return next((era.settings for era in self.earlier if window <= era.last_window), self.settings)
+
+    def to_bytes(self) -> bytes:
+        return sealed(self.model_dump(mode="json"))
+
+
+def check_format(data: bytes, path: Path) -> None:
+    """Refuse what a later release wrote, whatever else has changed in it."""
+    content: Any = json.loads(data)
+    version = content.get("format") if isinstance(content, dict) else None
+    if isinstance(version, int) and version > layout.FORMAT:
+        raise StoreError(
+            f"The store {path} has format {version}, and this Driftscope reads up to {layout.FORMAT}. Upgrade it."
+        )
+
+
+def read_manifest(path: Path) -> Manifest:
+    """A store's manifest; if that file is damaged, the copy in the reference's record."""
+    for file in (path / layout.SWAP / layout.MANIFEST, path / layout.MANIFEST):
+        try:
+            check_format(data := file.read_bytes(), path)
+            return Manifest.model_validate(unsealed(data))
+        except (OSError, ValueError):
+            continue
+    if not layout.holds_store(path):
+        raise StoreError(f"There is no store at {path}. Make one with `driftscope run SOURCE --store {path}`.")
+    try:
+        record = unsealed((path / layout.window_folder(REFERENCE) / layout.RECORD).read_bytes())
+        return Manifest.model_validate(record["manifest"])
+    except (OSError, ValueError):
+        raise StoreError(
+            f"{path / layout.MANIFEST} is damaged or unreadable, and so is its copy. "
+            "Restore it (with DVC: `dvc checkout --force`), or run into a new store."
+        ) from None

@@ -1,0 +1,107 @@
+"""Reading a store. Readers take no lock, and see whole windows only."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from itertools import count
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from ..errors import StoreError
+from ..windows.window import REFERENCE
+from . import layout
+from .encoding import read_parquet
+from .folders import Folders
+from .manifest import read_manifest
+from .timeline import add_line, complete, timeline_table, with_all_columns
+
+
+def read_pending(path: Path, columns: Sequence[str] | None = None) -> pa.Table | None:
+    try:
+        return read_parquet(path / layout.PENDING, columns)
+    except (OSError, ValueError):
+        return None
+
+
+class Store(Folders):
+    """A store as it was when it was opened, or last refreshed."""
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        path = Path(path)
+        if (path / layout.SEGMENTS).exists():
+            raise StoreError(f"{path} holds one store for each segment. Choose one with --segment.")
+        super().__init__(path, path / layout.SWAP, read_manifest(path))
+        self._line = lru_cache(1024)(self._read_line)
+        self.timeline = pa.table({})
+        self._stamp: object = None
+        self.refresh()
+
+    def __len__(self) -> int:
+        return len(self.timeline)
+
+    def __reduce__(self) -> tuple[type, tuple[Path]]:
+        return type(self), (self.path,)
+
+    def summary(self, window: int) -> Mapping[str, Any]:
+        return self._line(window)
+
+    def pending(self) -> pa.Table | None:
+        """The rows that wait for their window to fill."""
+        return read_pending(self.path)
+
+    def refresh(self) -> bool:
+        """Take in what a writer has committed since; True if there was anything."""
+        stamp = self._timeline_stamp()
+        if stamp == self._stamp and (self._overlay.exists() or not self._has_folder(len(self))):
+            return False
+        if stamp != self._stamp:
+            self._adopt(read_manifest(self.path))
+            self.timeline, self._stamp = self._read_timeline(), stamp
+        self._catch_up()
+        self._line.cache_clear()
+        return True
+
+    def _timeline_stamp(self) -> object:
+        for folder in (self._overlay, self.path):
+            try:
+                status = (folder / layout.TIMELINE).stat()
+                return status.st_ino, status.st_mtime_ns, status.st_size
+            except OSError:
+                continue
+        return ()
+
+    def _read_timeline(self) -> pa.Table:
+        for folder in (self._overlay, self.path):
+            try:
+                return with_all_columns(read_parquet(folder / layout.TIMELINE))
+            except (OSError, ValueError, pa.ArrowException):
+                continue
+        return timeline_table([])
+
+    def _catch_up(self) -> None:
+        """Add the windows that were committed after the timeline was last written."""
+        if self._overlay.exists() or not self._has_folder(len(self)):
+            return
+        lines = self.timeline.to_pylist()
+        for window in count(len(lines)):
+            try:
+                record = self.record(window)
+            except StoreError:
+                break
+            add_line(lines, record["summary"], record["revisions"])
+        self.timeline = timeline_table(lines)
+
+    def _has_folder(self, window: int) -> bool:
+        return (self.path / layout.window_folder(window)).exists()
+
+    def _read_line(self, window: int) -> Mapping[str, Any]:
+        if 0 <= window < len(self):
+            return self.timeline.slice(window, 1).to_pylist()[0]
+        return complete(self.record(window)["summary"])
+
+    def row_spans(self) -> Iterable[tuple[int | None, int | None]]:
+        reference = self.summary(REFERENCE)
+        yield reference["first_row"], reference["last_row"]
+        yield from zip(self.timeline["first_row"].to_pylist(), self.timeline["last_row"].to_pylist(), strict=True)

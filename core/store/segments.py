@@ -1,0 +1,74 @@
+"""A store that was written with `--by`: a list of segments, and a store for each."""
+
+import re
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from xxhash import xxh3_64_hexdigest
+
+from ..errors import StoreError, did_you_mean
+from ..settings import Settings
+from . import layout
+from .encoding import sealed, unsealed
+from .files import replace_file, writing
+from .manifest import check_format
+
+
+def segment_folder(path: Path, value: str) -> Path:
+    """A safe name for any value, which differs between values even where file names ignore case."""
+    readable = re.sub(r"[^a-z0-9]+", "-", value.lower()).strip("-")[:40] or "segment"
+    return path / "segments" / f"{readable}-{xxh3_64_hexdigest(value.encode())[:10]}"
+
+
+def _read(path: Path) -> dict[str, Any] | None:
+    try:
+        check_format(data := (path / layout.SEGMENTS).read_bytes(), path)
+        return unsealed(data)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except (OSError, ValueError):
+        raise StoreError(
+            f"{path / layout.SEGMENTS} is damaged. Restore it (with DVC: `dvc checkout --force`), or use a new store."
+        ) from None
+
+
+def segment_settings(path: Path) -> Settings | None:
+    """The settings that the segments share; None for a plain store."""
+    return None if (content := _read(path)) is None else Settings.model_validate(content["settings"])
+
+
+def list_segments(path: str | PathLike[str]) -> dict[str, Path]:
+    """By value, the store of each segment that has its reference. Empty for a plain store."""
+    content = _read(Path(path))
+    folders = {value: segment_folder(Path(path), value) for value in (content["segments"] if content else ())}
+    return {value: folder for value, folder in folders.items() if layout.holds_store(folder)}
+
+
+def choose_segment(path: str | PathLike[str], segment: str | None) -> Path:
+    """The folder of the one store that a path and, for a segmented store, a value stand for."""
+    if _read(Path(path)) is None:
+        if segment is not None and layout.holds_store(Path(path)):
+            raise StoreError(f"{path} has no segments, since it was not run with --by. Leave out --segment.")
+        return Path(path)
+    segments = list_segments(path)
+    if segment in segments:
+        return segments[segment]
+    cause = (
+        "has several segments." if segment is None else f"has no segment {segment!r}.{did_you_mean(segment, segments)}"
+    )
+    names = ", ".join([*segments][:20]) + (", …" if len(segments) > 20 else "")
+    raise StoreError(f"{path} {cause} Choose one with --segment: {names}.")
+
+
+def write_segments(path: Path, settings: Settings, values: Iterable[str]) -> None:
+    """Record the settings, and add to the list of segments."""
+    known = (_read(path) or {"segments": []})["segments"]
+    content = {
+        "format": layout.FORMAT,
+        "settings": settings.model_dump(mode="json"),
+        "segments": sorted({*known, *values}),
+    }
+    with writing(path):
+        replace_file(path, layout.SEGMENTS, sealed(content))

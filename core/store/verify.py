@@ -1,0 +1,69 @@
+"""Checking every file of a store against its checksum."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..windows.window import REFERENCE
+from . import layout
+from .encoding import file_digest, read_parquet, unsealed
+from .manifest import read_manifest
+from .timeline import add_line, timeline_table
+
+
+@dataclass(frozen=True)
+class Damage:
+    file: Path
+    problem: str
+    window: int | None = None
+    """None for a file that is derived from the windows."""
+
+
+def count_windows(path: Path) -> int:
+    """How many windows a store should have, by its folders and its timeline."""
+    folders = [int(folder.name) for folder in (path / layout.WINDOWS).glob("[0-9]*") if folder.name.isdigit()]
+    try:
+        listed = len(read_parquet(path / layout.TIMELINE, ["window"]))
+    except (OSError, ValueError):
+        listed = 0
+    return max(listed, max(folders, default=-1) + 1)
+
+
+def find_damage(path: Path) -> Iterator[Damage]:
+    """What is missing or not as it was written, earliest window first."""
+    read_manifest(path)
+    lines: list[dict[str, Any]] = []
+    length = count_windows(path)
+    for window in range(REFERENCE, length):
+        folder = path / layout.window_folder(window)
+        try:
+            record = unsealed((folder / layout.RECORD).read_bytes())
+        except (OSError, ValueError):
+            yield _damage(folder / layout.RECORD, window)
+            continue
+        if window != REFERENCE:
+            add_line(lines, record["summary"], record["revisions"])
+        for name, digest in record["files"].items():
+            if not (folder / Path(name).name).is_file() or file_digest(folder / Path(name).name) != digest:
+                yield _damage(folder / name, window)
+    try:
+        unsealed((path / layout.MANIFEST).read_bytes())
+    except (OSError, ValueError):
+        yield _damage(path / layout.MANIFEST)
+    if len(lines) == length and not _timeline_agrees(path, lines):
+        yield _damage(path / layout.TIMELINE)
+
+
+def _damage(file: Path, window: int | None = None) -> Damage:
+    return Damage(file, "is damaged" if file.exists() else "is missing", window)
+
+
+def _timeline_agrees(path: Path, lines: list[dict[str, Any]]) -> bool:
+    """A timeline may lag behind the windows, while a run is under way or after one was killed."""
+    try:
+        stored = read_parquet(path / layout.TIMELINE)
+        expected = timeline_table(lines).select(stored.column_names)
+    except (OSError, ValueError, KeyError):
+        return False
+    return len(stored) < len(expected) or stored.to_pylist() == expected.to_pylist()

@@ -1,0 +1,109 @@
+"""Adding windows to a store, or replacing its windows from some point on. The caller holds the lock."""
+
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+from xxhash import xxh3_128_hexdigest
+
+from ..windows.window import REFERENCE
+from . import layout
+from .encoding import parquet_bytes, sealed, state_bytes
+from .files import finish_swap, replace_file, writing
+from .folders import Folders
+from .manifest import Manifest
+from .part import Part
+from .result import Result
+from .timeline import add_line, complete, timeline_table
+
+TIMELINE_SECONDS = 10
+"""How often a long run rewrites the timeline. Readers find the windows in between by themselves."""
+
+
+class Writer(Folders):
+    """Writes from window `first` on. With `replacing`, into a draft, which takes the old windows' place once whole."""
+
+    def __init__(self, path: Path, manifest: Manifest, first: int, replacing: bool) -> None:
+        super().__init__(path, path / layout.DRAFT, manifest)
+        self._target = self._overlay if replacing else path
+        self._lines: list[dict[str, Any]] = []
+        for window in range(first):
+            add_line(self._lines, self.record(window)["summary"], self.record(window)["revisions"])
+        self._written = time.monotonic()
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def summary(self, window: int) -> Mapping[str, Any]:
+        return complete(self.record(window)["summary"]) if window == REFERENCE else self._lines[window]
+
+    def append(self, result: Result, inputs: Mapping[str, str]) -> None:
+        """Write a window aside, and rename it into place. After a failure it can be tried again."""
+        places, new_parts = self._place_state(result)
+        files = {f"{name}.parquet": parquet_bytes(table) for name, table in sorted(result.tables.items())}
+        if new_parts:
+            files[layout.STATE] = state_bytes(new_parts)
+        record = {
+            "summary": result.summary,
+            "revisions": result.revisions,
+            "inputs": inputs,
+            "files": {name: xxh3_128_hexdigest(data) for name, data in files.items()},
+            "state": places,
+        }
+        if result.window == REFERENCE:
+            record["manifest"] = self._manifest_copy()
+        folder = layout.window_folder(result.window)
+        staged = self.path / layout.STAGING / folder.name
+        with writing(self.path):
+            if result.window == 0 or time.monotonic() - self._written > TIMELINE_SECONDS:
+                self._write_index()
+            staged.mkdir(parents=True, exist_ok=True)
+            for name, data in (files | {layout.RECORD: sealed(record)}).items():
+                (staged / name).write_bytes(data)
+            (self._target / folder).parent.mkdir(parents=True, exist_ok=True)
+            staged.rename(self._target / folder)
+        if result.window != REFERENCE:
+            add_line(self._lines, result.summary, result.revisions)
+
+    def finish(self) -> None:
+        """Write the timeline and the manifest, and put a draft in place."""
+        with writing(self.path):
+            self._write_index()
+            if self._target != self.path:
+                self._target.rename(self.path / layout.SWAP)
+                self._target = self.path
+                finish_swap(self.path)
+
+    def keep_inputs(self, pending: pa.Table | None, decisions: bytes | None) -> None:
+        """Keep the rows that wait for their window, and a copy of a decisions log that lies outside the store."""
+        with writing(self.path):
+            replace_file(self.path, layout.PENDING, parquet_bytes(pending) if pending else None)
+            if decisions is not None:
+                replace_file(self.path, layout.DECISIONS, decisions or None)
+
+    def _write_index(self) -> None:
+        self._target.mkdir(exist_ok=True)
+        replace_file(self.path, layout.MANIFEST, self.manifest.to_bytes(), self._target)
+        replace_file(self.path, layout.TIMELINE, parquet_bytes(timeline_table(self._lines)), self._target)
+        self._written = time.monotonic()
+
+    def _manifest_copy(self) -> dict[str, Any]:
+        """The manifest without the settings that may change while the reference stays."""
+        copy = self.manifest.model_dump(mode="json")
+        return copy | {"settings": self.settings.model_dump(mode="json", exclude=set(self.settings.INPUTS))}
+
+    def _place_state(self, result: Result) -> tuple[dict[str, Any], list[Part]]:
+        """Where each part of the state lies, and those that the window before did not have."""
+        before = self.record(result.window - 1)["state"] if result.window != REFERENCE else {}
+        known = {place["digest"]: place for parts in before.values() for place in parts.values()}
+        places = {
+            stage: {
+                name: known.get(part.digest, {"window": result.window, "digest": part.digest})
+                for name, part in sorted(parts.items())
+            }
+            for stage, parts in result.state.items()
+        }
+        parts = [part for parts in result.state.values() for _, part in sorted(parts.items())]
+        return places, [part for part in parts if part.digest not in known]

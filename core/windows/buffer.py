@@ -1,0 +1,64 @@
+"""The rows of a stream that have been read, and not yet given to a window."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+
+from ..arrays import Ints
+from ..sources.schema import TIME
+
+
+def times_of(rows: pa.Table) -> Ints:
+    """The rows' times, in microseconds."""
+    return rows[TIME].cast(pa.int64()).to_numpy()
+
+
+class Buffer:
+    """Reads ahead only as far as it is asked to."""
+
+    def __init__(self, batches: Iterable[pa.Table]) -> None:
+        self._batches = iter(batches)
+        self.rows = pa.table({})
+        self.times: Ints = np.empty(0, dtype=np.int64)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def hold(self, count: int) -> bool:
+        """Read until there are so many rows; False if the stream ends first."""
+        while len(self) < count:
+            if not self._read():
+                return False
+        return True
+
+    def reach(self, time: int) -> bool:
+        """Read until there is a row at or after a time; False if the stream ends first."""
+        while not len(self) or self.times[-1] < time:
+            if not self._read():
+                return False
+        return True
+
+    def before(self, time: int) -> int:
+        """How many of the held rows are earlier than a time."""
+        return int(np.searchsorted(self.times, time))
+
+    def skip_to(self, time: int) -> int:
+        """Drop the rows that are earlier than a time, and count them."""
+        skipped = 0
+        while True:
+            skipped += (count := self.before(time))
+            self.drop(count)
+            if len(self) or not self._read():
+                return skipped
+
+    def drop(self, count: int) -> None:
+        self.rows, self.times = self.rows.slice(count), self.times[count:]
+
+    def _read(self) -> bool:
+        if (batch := next(self._batches, None)) is None:
+            return False
+        self.rows = pa.concat_tables([self.rows, batch], promote_options="permissive") if len(self) else batch
+        if TIME in batch.column_names:
+            self.times = np.concatenate([self.times, times_of(batch)])
+        return True

@@ -1,0 +1,51 @@
+"""Between the microseconds of a table's time column and the calendar of the stream's zone."""
+
+import re
+from datetime import UTC, datetime, timedelta, tzinfo
+
+import pyarrow as pa
+
+from ..errors import SettingsError
+from .span import Period, Range
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+
+
+class Clock:
+    def __init__(self, column: pa.DataType) -> None:
+        self.zone: tzinfo | None = pa.lib.string_to_tzinfo(column.tz) if column.tz else None
+        if hasattr(self.zone, "localize"):  # pyarrow prefers pytz, whose zones do not follow arithmetic
+            from zoneinfo import ZoneInfo
+
+            self.zone = ZoneInfo(name) if (name := getattr(self.zone, "zone", None)) else self.zone
+
+    def moment(self, microseconds: int) -> datetime:
+        moment = _EPOCH + int(microseconds) * _MICROSECOND
+        return moment.astimezone(self.zone) if self.zone else moment.replace(tzinfo=None)
+
+    def microseconds(self, moment: datetime) -> int:
+        return ((moment if moment.tzinfo else moment.replace(tzinfo=self.zone or UTC)) - _EPOCH) // _MICROSECOND
+
+    def text(self, microseconds: int) -> str:
+        return self.moment(microseconds).isoformat()
+
+    def bounds(self, span: Range) -> tuple[int, int]:
+        """A range's start and exclusive end. A last day, month or year counts whole."""
+        (start, _), (last, unit) = _parse(span.first), _parse(span.last)
+        bounds = self.microseconds(start), self.microseconds(unit.after(last)) if unit else self.microseconds(last) + 1
+        if bounds[0] >= bounds[1]:
+            raise SettingsError(f"--reference {span.first}..{span.last} ends before it starts. Swap the two.")
+        return bounds
+
+
+def _parse(text: str) -> tuple[datetime, Period | None]:
+    try:
+        for pattern, rest, unit in ((r"\d{4}", "-01-01", "y"), (r"\d{4}-\d\d", "-01", "mo"), (r"[\d-]{10}", "", "d")):
+            if re.fullmatch(pattern, text):
+                return datetime.fromisoformat(text + rest), Period(1, unit)
+        return datetime.fromisoformat(text), None
+    except ValueError:
+        raise SettingsError(
+            f"{text!r} in --reference is no date. Write it as 2012-06-01 or 2012-06-01T12:00."
+        ) from None

@@ -1,0 +1,146 @@
+"""Lengths and ranges, as users write them for `--reference`, `--window` and `--step`."""
+
+import re
+from calendar import monthrange
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Self
+
+from ..errors import SettingsError
+from ..settings import Settings
+
+_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "w": 604800, "mo": 2629746, "y": 31556952}
+_SPELLINGS = {
+    "s": "s sec secs second seconds",
+    "min": "min mins minute minutes",
+    "h": "h hr hrs hour hours",
+    "d": "d day days",
+    "w": "w wk week weeks",
+    "mo": "mo mon month months",
+    "y": "y yr year years",
+}
+_UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_LONGEST = 1000 * _SECONDS["y"]
+
+
+@dataclass(frozen=True)
+class Period:
+    """A calendar period. Days and longer follow the local clock, so a day may have 23 or 25 hours."""
+
+    count: int
+    unit: str
+
+    @property
+    def seconds(self) -> int:
+        """The usual length."""
+        return self.count * _SECONDS[self.unit]
+
+    def after(self, moment: datetime, times: int = 1) -> datetime:
+        if self.unit in ("mo", "y"):
+            months = moment.month - 1 + times * self.count * (12 if self.unit == "y" else 1)
+            year, month = moment.year + months // 12, months % 12 + 1
+            return moment.replace(year=year, month=month, day=min(moment.day, monthrange(year, month)[1]))
+        elapsed = timedelta(seconds=times * self.seconds)
+        if self.unit in ("d", "w") or moment.tzinfo is None:
+            return moment + elapsed
+        return (moment.astimezone(UTC) + elapsed).astimezone(moment.tzinfo)
+
+    def floor(self, moment: datetime) -> datetime:
+        """The start of the year, month, week (from Monday) or day; or of the day's 6h, 15min and so on."""
+        midnight = moment.replace(hour=0, minute=0, second=0, microsecond=0, fold=0)
+        match self.unit:
+            case "y":
+                return midnight.replace(month=1, day=1)
+            case "mo":
+                count = self.count if 12 % self.count == 0 else 1
+                return midnight.replace(month=(moment.month - 1) // count * count + 1, day=1)
+            case "w":
+                return midnight - timedelta(days=moment.weekday())
+            case "d":
+                return midnight
+        tick = self.seconds if _SECONDS["d"] % self.seconds == 0 else _SECONDS[self.unit]
+        past = (moment.hour * 3600 + moment.minute * 60 + moment.second) % tick
+        return Period(1, "s").after(moment.replace(microsecond=0), -past)
+
+
+@dataclass(frozen=True)
+class Range:
+    """From one date or time to another; the last day, month or year is included."""
+
+    first: str
+    last: str
+
+
+Length = int | Period
+
+
+def parse_length(text: str, option: str) -> Length | None:
+    """A number of rows or a period; None if the text looks like neither."""
+    found = re.fullmatch(r"\s*(-?\d[\d_]*)\s*([a-zA-Z]*)\s*", text)
+    if found is None:
+        return None
+    count, unit = int(found[1].replace("_", "")), found[2].lower()
+    if unit == "m":
+        raise SettingsError(f"{option} {text} is ambiguous. Write {count}mo for months or {count}min for minutes.")
+    if unit and unit not in _UNITS:
+        return None
+    if count < 1 or (unit and count * _SECONDS[_UNITS[unit]] > _LONGEST):
+        raise SettingsError(f"{option} cannot be {text}. Give at least 1, and no more than 1,000 years.")
+    return Period(count, _UNITS[unit]) if unit else count
+
+
+@dataclass(frozen=True)
+class Cutting:
+    """How a stream is cut."""
+
+    reference: Length | Range | str
+    """Text is the path of separate training data."""
+    window: Length
+    step: Length
+
+    @property
+    def separate(self) -> bool:
+        return isinstance(self.reference, str)
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        if settings.reference is None:
+            raise SettingsError(
+                "Say which rows are the reference: --reference 3000 (the first rows), 1y (the first period), "
+                "2012-06-01..2012-08-31, or the file that the model was trained on."
+            )
+        if settings.window is None:
+            raise SettingsError("Say how large a window is: --window 200 (rows), or with --time 7d, 1mo or 1y.")
+        window = _length(settings.window, "--window")
+        step = _length(settings.step, "--step") if settings.step else window
+        cutting = cls(_reference(settings.reference), window, step)
+        cutting._check(settings)
+        return cutting
+
+    def _check(self, settings: Settings) -> None:
+        for option, value in (("window", self.window), ("reference", self.reference)):
+            if isinstance(value, Period | Range) and not settings.time:
+                given = getattr(settings, option)
+                raise SettingsError(f"--{option} {given} needs the rows' times. Name their column with --time.")
+        if isinstance(self.window, int) != isinstance(self.step, int):
+            raise SettingsError("--window and --step must both be numbers of rows, or both be periods.")
+        size, step = (x if isinstance(x, int) else x.seconds for x in (self.window, self.step))
+        if step > size:
+            raise SettingsError(f"--step {settings.step} is longer than the window and would skip rows. Shorten it.")
+        if isinstance(self.window, int) and self.window < settings.min_rows:
+            raise SettingsError(
+                f"Windows of {self.window} rows are too small to score. "
+                f"Use at least {settings.min_rows}, or lower --min-rows."
+            )
+
+
+def _length(text: str, option: str) -> Length:
+    if (length := parse_length(text, option)) is None:
+        raise SettingsError(f"{option} cannot be {text!r}. Give rows (200) or a period (30min, 12h, 7d, 1w, 1mo, 1y).")
+    return length
+
+
+def _reference(text: str) -> Length | Range | str:
+    if found := re.fullmatch(r"\s*(\d{4}[\dT:+Z -]*(?:\.\d+)?)\.\.\s*(\d{4}[\dT:.+Z -]*)", text):
+        return Range(found[1].strip(), found[2].strip())
+    return parse_length(text, "--reference") or text
