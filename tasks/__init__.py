@@ -1,1 +1,1 @@
-"""One Prefect task per stage of a window."""
+"""Prefect tasks: one for each stage of a window, and those that report on a run."""

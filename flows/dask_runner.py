@@ -1,0 +1,101 @@
+"""The Dask runner: stateless stages, segments and image batches go to workers. The rest stays here, in order."""
+
+import pickle
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+from prefect import Task
+
+from ..core.features.batches import mapping
+from ..core.pipeline.outcome import Outcome
+from ..core.pipeline.plan import Plan
+from ..core.pipeline.runner import Runner
+from ..core.pipeline.stage import Work
+from ..core.pipeline.stages import Pipeline
+from ..core.windows.window import Window
+from ..tasks import remote
+from ..tasks.step import Step
+from ..tasks.windows import TaskRunner
+from .cluster import Cluster, connect
+
+T = TypeVar("T")
+
+AHEAD_PER_THREAD = 2
+AHEAD_BYTES = 256 << 20
+"""Windows are read ahead until each thread has two, or until their rows take this much memory."""
+
+
+class DaskRunner(TaskRunner):
+    cluster: Cluster
+
+    def __init__(self, scheduler: str | None) -> None:
+        super().__init__()
+        self.scheduler = scheduler
+
+    def run(self, plan: Plan) -> Outcome:
+        with ExitStack() as stack:
+            self.cluster = stack.enter_context(connect(self.scheduler, plan.store))
+            if self.cluster.shares_files:
+                stack.enter_context(mapping(self._map_batches))
+            return plan.execute(self)
+
+    def ahead(self, pipeline: Pipeline, works: Iterator[Work]) -> Iterator[Work]:
+        stages = [stage for stage in pipeline.stages if stage.stateless]
+        if not pipeline.stages[0].stateless:  # Every other stage needs the features.
+            yield from works
+            return
+        fitted = self.cluster.share(remote.Stages, pickle.dumps(stages))
+        names = ", ".join(stage.name for stage in stages)
+        waiting: deque[tuple[Work, Callable[[], dict[str, Any]]]] = deque()
+
+        def finish_oldest() -> Work:
+            work, collect = waiting.popleft()
+            work.outputs = collect()
+            return work
+
+        for work in works:
+            collect: Callable[[], dict[str, Any]] = dict
+            if pipeline.state_of(work.window) == "ok":
+                step = Step(remote.run_stateless, _detached(work.window))
+                collect = self.cluster.submit(remote.AHEAD, self.label(work, names), step, fitted)
+            waiting.append((work, collect))
+            while len(waiting) > 1 and self._too_far([work for work, _ in waiting]):
+                yield finish_oldest()
+        while waiting:
+            yield finish_oldest()
+
+    def segments(self, jobs: Sequence[Any]) -> Iterable[Outcome]:
+        if not self.cluster.shares_files:
+            return super().segments(jobs)
+        return self._in_order(
+            (remote.SEGMENT, f"segment {job.name[:80]}", Step(job, TaskRunner(job.name) if self.cluster.records else Runner()))
+            for job in jobs
+        )
+
+    def _map_batches(self, function: Callable[[Any], Any], batches: Sequence[Any]) -> Iterable[Any]:
+        return self._in_order(
+            (remote.BATCH, f"images: batch {number} of {len(batches)}", Step(function, batch))
+            for number, batch in enumerate(batches, start=1)
+        )
+
+    def _in_order(self, steps: Iterable[tuple[Task[..., Any], str, Step[T]]]) -> Iterator[T]:
+        waiting: deque[Callable[[], T]] = deque()
+        for step in steps:
+            waiting.append(self.cluster.submit(*step))
+            if len(waiting) > AHEAD_PER_THREAD * self.cluster.threads:
+                yield waiting.popleft()()
+        while waiting:
+            yield waiting.popleft()()
+
+    def _too_far(self, works: list[Work]) -> bool:
+        enough = len(works) > AHEAD_PER_THREAD * self.cluster.threads
+        return enough or sum(work.window.rows.nbytes for work in works) > AHEAD_BYTES
+
+
+def _detached(window: Window) -> Window:
+    """A window's rows are a slice of a larger batch, all of which pickling would send."""
+    return replace(window, rows=window.rows.take(np.arange(len(window.rows))))

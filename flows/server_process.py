@@ -1,0 +1,48 @@
+"""The process behind `LocalServer`: Prefect's own application, on a socket that the parent has opened.
+
+Standard input is the lifeline. A first line says that the server is wanted, and its end stops the server, so that
+none is left behind even by a parent that was killed. One line on standard output says that requests are answered.
+"""
+
+import asyncio
+import gc
+import socket
+import sys
+import threading
+
+
+async def _serve(listener: socket.socket, temporary: bool) -> None:
+    import uvicorn
+    from filelock import FileLock
+    from prefect.server.api.server import create_app
+    from prefect.server.database import provide_database_interface
+    from prefect.settings import get_current_settings
+
+    app = create_app(ephemeral=temporary)
+    if not sys.stdin.readline():
+        return
+    # Servers that start together must not migrate one database at the same time.
+    with FileLock(get_current_settings().home / "driftscope.lock"):
+        await provide_database_interface().create_db()
+    gc.freeze()
+    gc.enable()
+
+    config = uvicorn.Config(app, lifespan="on", log_level="error", timeout_graceful_shutdown=2, timeout_keep_alive=60)
+    server = uvicorn.Server(config)
+
+    def stop_with_parent() -> None:
+        sys.stdin.read()
+        server.should_exit = True
+
+    threading.Thread(target=stop_with_parent, daemon=True).start()
+    serving = asyncio.create_task(server.serve([listener]))
+    while not (server.started or serving.done()):
+        await asyncio.sleep(0.01)
+    if server.started:
+        print("ready", flush=True)
+    await serving
+
+
+if __name__ == "__main__":
+    gc.disable()  # Importing the server makes millions of objects, and no garbage.
+    asyncio.run(_serve(socket.socket(fileno=int(sys.argv[1])), temporary=sys.argv[2] == "temporary"))

@@ -1,0 +1,60 @@
+"""A run in words: one line for a log, and Markdown for Prefect's artifact."""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from ..core.pipeline.outcome import Outcome
+from ..core.store.reader import Store
+
+_LISTED = 20
+_COLUMNS = ["window", "start", "end", "rows", "state", "degree", "alarm", "label_alarm", "top_feature", "reasons"]
+
+
+def headline(outcome: Outcome) -> str:
+    if not outcome.computed:
+        return "Nothing new."
+    alarms = sum(bool(line["alarm"] or line["label_alarm"]) for line in _new_lines(outcome))
+    return f"{outcome.computed:,} window{'s' * (outcome.computed != 1)} processed, {alarms:,} with an alarm."
+
+
+def markdown(outcome: Outcome) -> str:
+    """The headline, the newest alarms and windows, and the notes."""
+    parts = [f"# {_text(outcome.store.resolve().name)}", headline(outcome)]
+    if lines := sorted(_new_lines(outcome), key=lambda line: line["window"], reverse=True):
+        alarms = [line for line in lines if line["alarm"] or line["label_alarm"]][: _LISTED // 2]
+        listed = alarms + [line for line in lines[:_LISTED] if line not in alarms][: _LISTED - len(alarms)]
+        head = ["| Window | From | To | Rows | Degree | Verdict | Why |", "|---|---|---|--:|--:|---|---|"]
+        parts.append("\n".join([*head, *map(_row, listed)]))
+    if outcome.notes:
+        parts.append("\n".join(f"- {_text(note)}" for note in outcome.notes[:_LISTED]))
+    return "\n\n".join(parts)
+
+
+def failure_markdown(name: str, error: BaseException) -> str:
+    return f"# {_text(name)}\n\nThe run failed. {_text(str(error) or type(error).__name__)}"
+
+
+def _new_lines(outcome: Outcome) -> Iterator[dict[str, Any]]:
+    streams: Iterable[tuple[str | None, Outcome]] = outcome.segments.items() or [(None, outcome)]
+    for segment, part in streams:
+        if part.windows:
+            lines = Store(part.store).timeline.select(_COLUMNS).slice(part.windows.start, len(part.windows))
+            yield from (line | {"segment": segment} for line in lines.to_pylist())
+
+
+def _row(line: dict[str, Any]) -> str:
+    window = line["window"] if line["segment"] is None else f"{line['segment']}, {line['window']}"
+    degree = "" if line["degree"] is None else f"{line['degree']:.3f}"
+    if line["alarm"]:
+        verdict = f"drift in {line['top_feature']}" if line["top_feature"] else "drift"
+    else:
+        verdict = "label alarm" if line["label_alarm"] else line["state"].replace("_", " ")
+    why = " ".join((line["reasons"] or ())[:2])
+    cells = [window, line["start"], line["end"], line["rows"], degree, verdict, why]
+    return f"| {' | '.join(_text(str(cell)) for cell in cells)} |"
+
+
+def _text(text: str) -> str:
+    """A user's text, which must not become a link, an image or a cell's end."""
+    return re.sub(r"([\\`*_\[\]<>|&#~@]|:(?=//)|(?<=www)\.)", r"\\\1", " ".join(text.split()))

@@ -1,0 +1,41 @@
+"""What runs on Dask workers. It returns results and changes no state, or resumes a store: any of it can be run twice."""
+
+import pickle
+import socket
+from importlib.metadata import version
+from pathlib import Path
+
+from prefect.events.worker import EventsWorker
+
+from ..core.pipeline.stage import Output, Stage, Work
+from ..core.pipeline.stages import run_stage
+from ..core.windows.window import Window
+from .step import step_task
+
+AHEAD = step_task("stateless stages", repeatable=True)
+BATCH = step_task("image batch", repeatable=True)
+SEGMENT = step_task("segment", repeatable=False)
+
+
+class Stages:
+    """Fitted stateless stages, as a worker holds them."""
+
+    def __init__(self, pickled: bytes) -> None:
+        self.stages: list[Stage] = pickle.loads(pickled)
+
+
+def run_stateless(fitted: Stages, window: Window) -> dict[str, Output]:
+    work = Work(window)
+    for stage in fitted.stages:
+        work.outputs[stage.name] = run_stage(stage, work)
+    return work.outputs
+
+
+def describe_worker(folder: str) -> tuple[str, str, bool]:
+    """Driftscope's version, the host, and whether a folder is there."""
+    return version("driftscope"), socket.gethostname(), Path(folder).is_dir()
+
+
+def send_task_runs() -> None:
+    """Send what Prefect still holds, and close its connection: the next run may have another server."""
+    EventsWorker.drain_all(timeout=60)
