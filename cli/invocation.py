@@ -1,16 +1,25 @@
 """The options of `run` that say how this one run goes. They decide no result, and are not kept in the store."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import Field
 
+from ..core.notify.notifier import Notifier
+from ..core.notify.staleness import parse_patience
+from ..core.notify.webhook import WEBHOOK_VARIABLE, Webhook
 from ..core.pipeline.outcome import Outcome
 from ..core.pipeline.runner import Runner
 from ..core.settings.group import Group
 from ..core.store import memo
+from ..core.versions.snapshot import snapshot
+from ..core.versions.tools import require_project
+from ..flows.runners import check_runner, make_runner
+from .console import err, printable
 
 
 class Invocation(Group):
@@ -23,23 +32,47 @@ class Invocation(Group):
     rebuild: bool = Field(False, description="If the settings have changed, recompute the store.")
     forget: bool = Field(False, description="Drop the stored rows that the source no longer holds.")
     fail_on_drift: bool = Field(False, description="Exit with 3 if the newest window has an alarm.")
+    webhook: str | None = Field(None, repr=False, description=f"Post each alarm to this URL, or to ${WEBHOOK_VARIABLE}.")
+    webhook_format: Literal["json", "slack"] | None = Field(
+        None, description="What is posted. [default: slack for Slack's URLs, else json]"
+    )
+    stale_after: str | None = Field(
+        None, description="Send an alarm after so long without new rows (2h, 3d), or never. [default: learned]"
+    )
+    snapshot: bool = Field(False, description="Version the store with DVC and git whenever it has changed.")
+
+    def runner_name(self, store: Path) -> str:
+        asked = self.runner or ("dask" if self.scheduler else os.environ.get("DRIFTSCOPE_RUNNER"))
+        return asked or memo.recall(store).get("runner", "prefect")
+
+    def chosen_webhook(self) -> Webhook | None:
+        url = self.webhook or os.environ.get(WEBHOOK_VARIABLE)
+        return Webhook(url.strip(), self.webhook_format) if url else None
 
     def runner_factory(self, store: Path) -> Callable[[], Runner]:
-        name = self.runner or os.environ.get("DRIFTSCOPE_RUNNER") or memo.recall(store).get("runner", "prefect")
-        if name == "inline":
-            return Runner
+        name = self.runner_name(store)
+        check_runner(name, self.scheduler)
+        return partial(make_runner, name, self.scheduler, parse_patience(self.stale_after))
 
-        def make() -> Runner:
-            from ..flows.runners import make_runner
-
-            return make_runner(name, scheduler=self.scheduler)
-
-        return make
+    @contextmanager
+    def watching(self, store: Path) -> Iterator[None]:
+        """Put around a run: checks these options before it, and sends the alarms that are owed after it."""
+        if self.snapshot:
+            require_project(store)
+        webhook = self.chosen_webhook()
+        with Notifier(store, [webhook] if webhook else [], parse_patience(self.stale_after)).watching(_warn):
+            yield
 
     def finish(self, outcome: Outcome) -> None:
         """What is due after a successful run."""
         if self.runner is not None:
             memo.remember(outcome.store, runner=self.runner)
+        if self.snapshot and (commit := snapshot(outcome.store)):
+            err.print(f"The snapshot is commit {commit}.")
+
+
+def _warn(text: str) -> None:
+    err.print(f"Warning: {printable(text)}", style="yellow")
 
 
 def split_options(options: dict[str, Any]) -> tuple[Invocation, dict[str, Any]]:

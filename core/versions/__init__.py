@@ -1,0 +1,1 @@
+"""Versions of a store, kept by DVC and git."""

@@ -1,0 +1,78 @@
+"""A store's results as DVC's metrics and plots."""
+
+import json
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..errors import StoreError
+from ..store.reader import Store
+from ..store.segments import list_segments
+
+SUMMARY = "summary.json"
+WINDOWS = "windows.json"
+COLUMNS = "columns.json"
+
+_AVERAGED = ("degree", "accuracy", "baseline_accuracy", "model_accuracy", "mae", "baseline_mae", "model_mae", "ood_share")
+_PLOTTED = ("degree", "alarm", "components", "accuracy", "baseline_accuracy", "mae", "baseline_mae")
+_DIGITS = 6
+
+Line = dict[str, Any]
+
+
+def summarise(store: Path) -> dict[str, float]:
+    """Counts of windows, and figures that are averaged over rows; over all segments, if there are any."""
+    return _summary(_lines(store))
+
+
+def write_metrics(store: Path, folder: Path) -> dict[str, float]:
+    """Write the summary and the plots' data, and return the summary."""
+    lines = _lines(store)
+    blamed = Counter(line["top_feature"] for line in lines if line["alarm"] and line["top_feature"])
+    # DVC cannot draw a file without points.
+    columns = [{"column": column, "alarms": count} for column, count in blamed.most_common() or [("none", 0)]]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / SUMMARY).write_text(json.dumps(summary := _summary(lines), indent=2) + "\n", encoding="utf-8")
+        for name, points in ((WINDOWS, _points(lines)), (COLUMNS, columns)):
+            (folder / name).write_text("[\n" + ",\n".join(map(json.dumps, points)) + "\n]\n", encoding="utf-8")
+    except OSError as error:
+        raise StoreError(f"The metrics cannot be written to {folder}: {error.strerror}. Choose another folder.") from None
+    return summary
+
+
+def _lines(store: Path) -> list[Line]:
+    names = sorted({*_AVERAGED, *_PLOTTED, "window", "rows", "state", "label_alarm", "top_feature"})
+    paths = list_segments(store).values() or [store]
+    return [line for path in paths for line in Store(path).timeline.select(names).to_pylist()]
+
+
+def _summary(lines: Sequence[Line]) -> dict[str, float]:
+    alarms = [line["window"] for line in lines if line["alarm"]]
+    figures = {
+        "windows": len(lines),
+        "alarms": len(alarms),
+        "first_alarm": min(alarms, default=None),
+        "label_alarms": sum(bool(line["label_alarm"]) for line in lines),
+        "components": max((line["components"] or 0 for line in lines), default=0),
+        **{name: _mean(lines, name) for name in _AVERAGED},
+    }
+    return {name: value for name, value in figures.items() if value is not None}
+
+
+def _points(lines: Sequence[Line]) -> list[Line]:
+    """One point for each window number; segments are averaged."""
+    by_window: dict[int, list[Line]] = {}
+    for line in lines:
+        by_window.setdefault(line["window"], []).append(line)
+    return [
+        {"window": window} | {name: _mean(same, name) for name in _PLOTTED}
+        for window, same in sorted(by_window.items() or [(0, [])])
+    ]
+
+
+def _mean(lines: Sequence[Line], name: str) -> float | None:
+    known = [line for line in lines if line[name] is not None]
+    rows = sum(line["rows"] for line in known)
+    return round(sum(line[name] * line["rows"] for line in known) / rows, _DIGITS) if rows else None
