@@ -44,3 +44,8 @@ class Decision(BaseModel):
         if self.action == "merge-components" and not self.rows and len(set(self.components)) < 2:
             raise ValueError("merge-components needs two components or more")
         return self
+
+
+def no_effect(decision: Decision) -> str:
+    """How a window's note begins when a decision could not take effect. The reason follows."""
+    return f"The decision {decision.action} at window {decision.window} has no effect: "

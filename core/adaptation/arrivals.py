@@ -60,13 +60,17 @@ class LabelFeed:
         self._row, self._home = np.full((2, len(self._ids)), _NEVER)
         self._known, self._offered = np.full((2, len(self._ids)), None, dtype=object)
 
-    def take(self, window: Window) -> pa.Table | None:
-        """The labels that arrive with a window, by row; None if there are none. Call it on windows in order."""
+    def take(self, window: Window, newest: bool = False) -> pa.Table | None:
+        """The labels that arrive with a window, by row; None if there are none. Call it on windows in order.
+
+        The `newest` window of a run also takes the labels that would else wait for a window that may never come.
+        """
         if not self._active or not len(self._ids):
             return None
-        codes = np.union1d(self._meet_rows(window), self._meet_labels(window))
+        codes = np.union1d(self._meet_rows(window), self._meet_labels(window, newest))
         offered = self._offered[codes]
-        codes = codes[(self._row[codes] != _NEVER) & np.not_equal(offered, None) & (offered != self._known[codes])]  # type: ignore[call-overload]
+        there = (self._row[codes] != _NEVER) & (offered != np.array(None))
+        codes = codes[there & (offered != self._known[codes])]
         if not len(codes):
             return None
         codes = codes[np.argsort(self._row[codes], kind="stable")]
@@ -90,8 +94,8 @@ class LabelFeed:
         self._known[codes] = _objects(rows[self._label])[listed]
         return codes
 
-    def _meet_labels(self, window: Window) -> Ints:
-        now = self._last_moment(window) if self._timed else window.number
+    def _meet_labels(self, window: Window, newest: bool) -> Ints:
+        now = self._last_moment(window) if self._timed else np.iinfo(np.int64).max if newest else window.number
         due = slice(self._next, max(self._next, int(np.searchsorted(self._due, now, "right"))))
         self._next = due.stop
         self._offered[self._codes[due]] = self._values[due]

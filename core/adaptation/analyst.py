@@ -1,0 +1,116 @@
+"""The analyst's decisions about learners and samples of interest."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pyarrow as pa
+
+from ..arrays import Floats, sample_rows
+from ..decisions import Decision, no_effect
+from ..pipeline.stage import Work
+from ..store.part import Part
+from .examples import Examples
+from .labels import KnownLabels
+from .learner import spread_over
+from .models import FitError
+from .past import matrix_at
+from .trainer import FEWEST_ROWS, Trainer
+
+FIRST_NUMBER = 11
+"""The analyst's learners of window w have the ids from 100·w + 11 on."""
+MOST_SAMPLES = 20
+SAMPLE_ROWS = 500
+
+
+class Unfit(Exception):
+    """A decision that cannot take effect. The message says why."""
+
+
+class Analyst:
+    """Applies decisions, and keeps the samples of interest."""
+
+    def __init__(self, parts: Mapping[str, Part] | None = None) -> None:
+        marked = (part for name, part in (parts or {}).items() if name.startswith("sample-"))
+        self.samples = sorted(marked, key=lambda part: part.meta["number"])
+
+    def apply(self, work: Work, trainer: Trainer, targets: Floats, rng: np.random.Generator) -> Iterator[str]:
+        """Apply a window's decisions in order, and give a note for each that has no effect."""
+        window = work.window
+        own = Examples(work.features.matrix, targets, window.row_numbers)
+        number = 100 * window.number + FIRST_NUMBER
+        for decision in window.decided("build-learner", "include-learner", "drop-learner", "mark-samples"):
+            try:
+                if decision.action == "build-learner":
+                    number += 1
+                    _build(work, trainer, decision, own, number - 1, rng)
+                elif decision.action == "mark-samples":
+                    self._mark(work, trainer, decision, own)
+                else:
+                    _set_status(trainer, decision)
+            except (Unfit, FitError) as reason:
+                yield f"{no_effect(decision)}{str(reason).rstrip('.')}."
+
+    def _mark(self, work: Work, trainer: Trainer, decision: Decision, own: Examples) -> None:
+        chosen = own.take(np.isin(work.clustering.after.labels, decision.components))
+        chosen = Examples.join([*_named_rows(work, trainer, decision, own), chosen]).distinct()
+        if not len(chosen):
+            raise Unfit("the window has no such rows")
+        number = 1 + max((part.meta["number"] for part in self.samples), default=0)
+        meta = {"number": number, "name": decision.name or f"Samples {number}", "marked": work.window.number}
+        part = Part({"rows": chosen.rows, "matrix": chosen.matrix[spread_over(len(chosen), SAMPLE_ROWS)]}, meta)
+        self.samples = [*(old for old in self.samples if old.meta["name"] != meta["name"]), part][-MOST_SAMPLES:]
+
+    def save(self) -> dict[str, Part]:
+        return {f"sample-{part.meta['number']}": part for part in self.samples}
+
+
+def _build(
+    work: Work, trainer: Trainer, decision: Decision, own: Examples, number: int, rng: np.random.Generator
+) -> None:
+    if not trainer.ensemble.learners:
+        raise Unfit("there are not yet labels of two classes")
+    if number // 100 != work.window.number:
+        raise Unfit("too many learners were built at this window")
+    pieces = _named_rows(work, trainer, decision, own) if decision.rows or decision.components else [own]
+    if decision.components:
+        pieces.append(_component_rows(work, trainer, decision, own))
+    examples = Examples.join(pieces).labelled().distinct()
+    if len(examples) < FEWEST_ROWS:
+        raise Unfit(f"a learner needs {FEWEST_ROWS} labelled rows, and the chosen ones have {len(examples)} by then")
+    examples = examples.take(sample_rows(len(examples), trainer.settings.learner_rows, rng))
+    learner = trainer.add(number, work.window.number, "analyst", examples)
+    learner.name, learner.status = decision.name, "included"
+
+
+def _set_status(trainer: Trainer, decision: Decision) -> None:
+    ensemble = trainer.ensemble
+    if (learner := ensemble.find(decision.learner)) is None:
+        raise Unfit(f"there is no learner {decision.learner} by then")
+    dropping = decision.action == "drop-learner"
+    if dropping and all(other.status == "dropped" for other in ensemble.learners if other is not learner):
+        raise Unfit(f"learner {learner.id} is the only one left. Build or include another first")
+    learner.status = "dropped" if dropping else "included"
+
+
+def _component_rows(work: Work, trainer: Trainer, decision: Decision, own: Examples) -> Examples:
+    """The rows of some components: this window's, the recent labelled ones, and those that any learner holds."""
+    clustering = work.clustering.after
+    held = Examples.join([*(learner.examples for learner in trainer.ensemble.learners), *trainer.recent()]).distinct()
+    held = held.take(~np.isin(held.rows, own.rows))
+    earlier = held.take(np.isin(clustering.assign(held.matrix), decision.components))
+    return Examples.join([earlier, own.take(np.isin(clustering.labels, decision.components))])
+
+
+def _named_rows(work: Work, trainer: Trainer, decision: Decision, own: Examples) -> list[Examples]:
+    """The rows that a decision lists, from this window and earlier ones, with the labels that are known by now."""
+    pieces, history = [own.take(np.isin(own.rows, decision.rows))], work.history
+    earlier = np.setdiff1d(decision.rows, own.rows)
+    if history is None or not len(earlier):
+        return pieces
+    known, target = KnownLabels(history, work.window.arrivals), trainer.ensemble.target
+    for window, positions in history.locate(earlier).items():
+        results = known.results(window)
+        labels = pa.nulls(len(positions), target.type) if results is None else results["label"].take(positions)
+        rows = history.results(window)["row"].to_numpy()[positions]
+        pieces.append(Examples(matrix_at(history, window, positions), target.encode(labels), rows))
+    return pieces

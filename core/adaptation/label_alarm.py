@@ -1,0 +1,85 @@
+"""An alarm for errors that rise: the sign that labels no longer follow the features as they did.
+
+The mean error of the last k windows (k = 1, 2, 4, 8) is compared with that of the windows before them, back to the last
+alarm. Means are taken on a scale where their noise is near normal: arcsin √p for an error rate, the logarithm for an
+absolute error. Rows of one window err together in real streams, so the variance of a window's mean is
+
+    sampling variance + τ²,
+
+with τ² estimated from the differences between successive windows.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..arrays import Floats
+
+SPANS = (1, 2, 4, 8)
+REMEMBERED = 60
+FEWEST_BASELINE_ROWS = 40
+FEWEST_ROWS = 5
+SMALLEST_RISE = 0.1
+SMALLEST_RATE_RISE = 0.02
+
+
+class Rise(NamedTuple):
+    usual: float
+    now: float
+    windows: int
+
+
+@dataclass
+class ErrorWatch:
+    """Watches one model's errors, a window's worth at a time."""
+
+    numeric: bool
+    batches: list[list[float]] = field(default_factory=list)
+    """The number, sum and sum of squares of the errors of recent windows."""
+    since_alarm: int = 0
+
+    def record(self, errors: Floats) -> None:
+        batch = [float(len(errors)), float(errors.sum()), float(errors @ errors)]
+        self.batches = [*self.batches, batch][-REMEMBERED:]
+        self.since_alarm = min(self.since_alarm + 1, REMEMBERED)
+
+    def check(self, errors: Floats, alpha: float) -> Rise | None:
+        """Record a window's errors, and say whether they rose. After a rise, the comparison starts afresh."""
+        self.record(errors)
+        batches = np.array(self.batches)
+        cut = -ndtri(alpha / len(SPANS))
+        for span in SPANS:
+            before, after = batches[-self.since_alarm : -span], batches[-span:]
+            if before[:, 0].sum() < FEWEST_BASELINE_ROWS or after[:, 0].sum() < FEWEST_ROWS:
+                continue
+            usual, now = (float(side[:, 1].sum() / side[:, 0].sum()) for side in (before, after))
+            if now - usual <= max(SMALLEST_RISE * usual, 0 if self.numeric else SMALLEST_RATE_RISE):
+                continue
+            if self._evidence(before, after, self._wander(batches[:-span])) > cut:
+                self.since_alarm = 0
+                return Rise(usual, now, span)
+        return None
+
+    def _evidence(self, before: Floats, after: Floats, wander: float) -> float:
+        levels, variances = self._levels(np.array([before.sum(axis=0), after.sum(axis=0)]))
+        lumpiness = sum(np.sum((side[:, 0] / side[:, 0].sum()) ** 2) for side in (before, after))
+        return float((levels[1] - levels[0]) / np.sqrt(variances.sum() + wander * lumpiness + 1e-12))
+
+    def _levels(self, batches: Floats) -> tuple[Floats, Floats]:
+        """Each batch's mean error on the stabilised scale, and its sampling variance."""
+        count, total, squares = batches.T
+        if not self.numeric:
+            return np.arcsin(np.sqrt((total + 3 / 8) / (count + 3 / 4))), 1 / (4 * count + 2)
+        mean = np.maximum(total / count, 1e-100)
+        return np.log(mean), np.maximum(squares / count / mean**2 - 1, 0.5) / count
+
+    def _wander(self, batches: Floats) -> float:
+        """τ². The largest steps are capped, because true changes are among them."""
+        if len(batches) < 3:
+            return 0.0
+        levels, variances = self._levels(batches)
+        steps = np.diff(levels) ** 2 / 2
+        sampling = (variances[1:] + variances[:-1]) / 2
+        return max(0.0, float(np.mean(np.minimum(steps, 20 * max(np.median(steps), sampling.mean())) - sampling)))

@@ -1,0 +1,65 @@
+"""The stored results of adaptation, as views need them. Nothing here loads a model."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..arrays import Ints
+from ..store.history import History
+from .examples import Examples, Memory
+from .labels import KnownLabels
+from .tables import LEARNERS, SAMPLES, SVM_WINDOW, performance_schema
+
+
+def learners(history: History, window: int) -> pa.Table:
+    """The base learners of a window, oldest first; no lines if there is no ensemble."""
+    table = history.table(window, "learners")
+    return LEARNERS.empty_table() if table is None else table
+
+
+def learner_rows(history: History, window: int, learner: int) -> Ints:
+    """The source rows that one of a window's learners was trained on."""
+    table = learners(history, window)
+    for born in table.filter(pc.equal(table["learner"], learner))["born"].to_pylist():
+        parts = history.state(born, "adaptation")
+        meta = parts["ensemble"].meta
+        for span in (described["span"] for described in meta["learners"] if described["id"] == learner):
+            own = Memory.load(parts, meta["remembered"]).read(span) if span else Examples.load(parts[f"learner-{learner}"])
+            return np.unique(own.rows)
+    return np.empty(0, dtype=np.int64)
+
+
+def samples(history: History, window: int) -> pa.Table:
+    """The samples of interest that were marked up to a window, with the learners' shares in predicting them."""
+    table = history.table(window, "samples")
+    return SAMPLES.empty_table() if table is None else table
+
+
+def sample_rows(history: History, window: int, name: str) -> Ints:
+    """The source rows of a sample of interest."""
+    for key, part in history.state(window, "adaptation").items():
+        if key.startswith("sample-") and part.meta["name"] == name:
+            return part.arrays["rows"]
+    return np.empty(0, dtype=np.int64)
+
+
+def performance(history: History, window: int) -> pa.Table:
+    """Up to 2,000 of a window's rows: the label as known by now, and the predictions before and after adaptation.
+
+    The ensemble has usually seen these labels by the time it gives `prediction_after`.
+    """
+    after, results = history.table(window, "performance"), KnownLabels(history).results(window)
+    before = ["label", "prediction", "confidence", "baseline_prediction"]
+    if after is None or results is None:
+        types = [pa.string(), pa.string(), pa.float64(), pa.string()]
+        return pa.schema([*performance_schema(pa.string()), *zip(before, types, strict=True)]).empty_table()
+    at = pc.index_in(after["row"], results["row"].combine_chunks())
+    for name in before:
+        after = after.append_column(name, results[name].take(at))
+    return after
+
+
+def svm_trace(history: History, first: int, last: int) -> pa.Table:
+    """The size of the adaptive SVM's window after every 25 labelled rows, from window `first` to `last` inclusive."""
+    tables = (history.table(window, "svm_window") for window in range(first, min(last + 1, len(history))))
+    return pa.concat_tables([SVM_WINDOW.empty_table(), *(table for table in tables if table is not None)])

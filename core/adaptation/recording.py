@@ -1,0 +1,109 @@
+"""The ensemble as the tables that a window stores."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from ..arrays import Floats, Ints
+from ..mixture.clustering import Clustering
+from ..store.part import Part
+from .ensemble import Ensemble, Poll
+from .learner import Learner
+from .predicting import best_of
+from .tables import LEARNERS, SAMPLES, performance_schema
+
+TRAINING_ROWS = 2000
+_SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
+
+
+@dataclass
+class Before:
+    """The ensemble as it predicted a window."""
+
+    learners: Sequence[Learner]
+    weights: Mapping[int, float]
+    shares: Mapping[int, float]
+    scores: dict[int, float] = field(default_factory=dict)
+
+
+def make_up(clustering: Clustering, matrix: Floats) -> dict[int, int]:
+    """By component, how many of these rows belong to it."""
+    components, counts = np.unique(clustering.assign(matrix), return_counts=True)
+    return dict(zip(components.tolist(), counts.tolist(), strict=True))
+
+
+def learner_scores(ensemble: Ensemble, poll: Poll, targets: Floats) -> dict[int, float]:
+    """Each learner's own accuracy or MAE."""
+    target, scores = ensemble.target, {}
+    for learner in ensemble.learners:
+        outputs = poll.outputs(learner, target.width)
+        each = np.abs(outputs[:, 0] - targets) if target.numeric else outputs.argmax(axis=1) == targets
+        scores[learner.id] = float(each.mean())
+    return scores
+
+
+def learners_table(ensemble: Ensemble, before: Before) -> pa.Table:
+    weights, old = ensemble.weights(), {learner.id for learner in before.learners}
+    lines = [
+        {
+            "learner": learner.id,
+            "name": learner.name or f"Learner {learner.id}",
+            "origin": learner.origin,
+            "born": learner.born,
+            "rows": len(learner.examples),
+            "first_row": int(learner.examples.rows.min()),
+            "last_row": int(learner.examples.rows.max()),
+            "components": list(learner.make_up),
+            "component_rows": list(learner.make_up.values()),
+            "weight": before.weights.get(learner.id, 0.0) if learner.id in old else None,
+            "share": before.shares.get(learner.id, 0.0) if learner.id in old else None,
+            "score": before.scores.get(learner.id),
+            "weight_after": weights.get(learner.id, 0.0),
+            "included": learner.id in weights,
+            "status": learner.status,
+            "kept": learner in ensemble.learners,
+        }
+        for learner in sorted({*before.learners, *ensemble.learners}, key=lambda learner: learner.id)
+    ]
+    return pa.Table.from_pylist(lines, LEARNERS)
+
+
+def samples_table(ensemble: Ensemble, samples: Sequence[Part], clustering: Clustering) -> pa.Table:
+    lines = []
+    for sample in samples:
+        matrix, count = sample.arrays["matrix"], len(sample.arrays["rows"])
+        components = make_up(clustering, matrix)
+        lines.append(
+            {
+                "name": sample.meta["name"],
+                "marked": sample.meta["marked"],
+                "rows": count,
+                "components": list(components),
+                "component_rows": [round(rows * count / len(matrix)) for rows in components.values()],
+                "learners": [learner.id for learner in ensemble.voters()],
+                "shares": ensemble.shares(Poll(matrix)).mean(axis=1).tolist() if ensemble.learners else [],
+            }
+        )
+    return pa.Table.from_pylist(lines, SAMPLES)
+
+
+def performance_table(ensemble: Ensemble, poll: Poll, rows: Ints) -> pa.Table:
+    target = ensemble.target
+    _, baseline_confidence = best_of(target, poll.outputs(ensemble.learners[0], target.width))
+    columns = [rows, *best_of(target, ensemble.vote(poll).outputs), baseline_confidence]
+    return pa.table(columns, schema=performance_schema(target.type))
+
+
+def training_rows(ensemble: Ensemble) -> Floats:
+    """The voters' training rows, each once.
+
+    Of many, a hash of the row number picks 2,000, so that the sample changes no more than the voters do.
+    """
+    voters = [learner.examples for learner in ensemble.voters()]
+    rows, first = np.unique(np.concatenate([examples.rows for examples in voters]), return_index=True)
+    chosen = np.zeros(sum(map(len, voters)), dtype=bool)
+    chosen[first[np.argsort(rows.astype(np.uint64) * _SCRAMBLE)[:TRAINING_ROWS]]] = True
+    masks = np.split(chosen, np.cumsum([len(examples) for examples in voters[:-1]], dtype=np.int64))
+    return np.concatenate([examples.matrix[mask] for examples, mask in zip(voters, masks, strict=True)])

@@ -1,0 +1,166 @@
+"""When base learners are built, and which ones make room for them."""
+
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+
+from ..arrays import Floats
+from ..settings import Settings
+from ..store.part import Part
+from .ensemble import Ensemble, Poll
+from .examples import Examples, Memory, Span
+from .learner import Learner, Origin
+from .models import Recipe
+from .target import Target
+
+SHORTEST, MIDDLE, LONGEST = 1, 2, 3
+HORIZONS = {SHORTEST: 10, MIDDLE: 3, LONGEST: 1}
+"""By the last digit of a learner's id, what `learner_rows` is divided by to give the recent rows that it learns."""
+RENEWAL = 4
+"""A horizon gets a new learner when one in this many of its rows is new."""
+FEWEST_ROWS = 5
+USUAL_ROWS = 2000
+
+
+class Trainer:
+    """An ensemble, and the labelled rows that it grows from.
+
+    Nobody knows how fast a stream changes, so learners are built over three horizons and their weights sort them out.
+    As in dynamic weighted majority, none is added while the ensemble makes no mistake. When there are too many, the
+    one goes whose training rows a newer learner predicts best; the learners of other seasons and concepts stay.
+    """
+
+    def __init__(self, settings: Settings, target: Target) -> None:
+        self.settings = settings
+        self.recipe = Recipe(settings.learner, target.numeric, settings.seed)
+        self.ensemble = Ensemble(target)
+        self.memory = Memory()
+        self._renewed = dict.fromkeys(HORIZONS, 0)
+        self._erred = 0
+        self._concept_start = 0
+        self._usual_loss: float | None = None
+
+    def recent(self) -> list[Examples]:
+        """The latest labelled rows; an empty list if there have been none."""
+        return [self.memory.read(self.memory.last(self.settings.learner_rows)).distinct()] if self.memory.end else []
+
+    def begin(self, examples: Examples, window: int) -> None:
+        """Build the first learner, if the examples are enough to learn from."""
+        numeric = self.ensemble.target.numeric
+        if len(examples) >= FEWEST_ROWS and (numeric or np.ptp(examples.targets) > 0):
+            self.add(0, window, "reference", examples)
+            self._renewed = dict.fromkeys(HORIZONS, self.memory.end)
+
+    def score(self, poll: Poll, targets: Floats) -> None:
+        """Weigh the learners by the examples that were last added to the memory."""
+        ensemble = self.ensemble
+        outputs = ensemble.vote(poll).outputs
+        fresh = 1.0 if self._usual_loss is None else float(-np.expm1(-len(targets) / USUAL_ROWS))
+        errors = np.abs(outputs[:, 0] - targets) if ensemble.target.numeric else outputs.argmax(axis=1) != targets
+        if errors.any():
+            self._erred = self.memory.end
+        if ensemble.target.numeric:
+            ensemble.scale += fresh * (float(errors.mean()) - ensemble.scale)
+        self._usual_loss = (1 - fresh) * (self._usual_loss or 0.0) + fresh * ensemble.mistakes(outputs, targets)
+        ensemble.reweigh(poll, targets)
+
+    def grow(self, window: int, changed_at: int | None) -> None:
+        """Build the learners that are due.
+
+        After a change of concept, the shorter horizons start again from the change at once. The longest goes on as
+        before, in case the change was only a bad spell.
+        """
+        end = self.memory.end
+        if changed_at is not None:
+            self._concept_start = changed_at
+        built = set()
+        for digit, divisor in HORIZONS.items():
+            start, _ = self.memory.last(self.settings.learner_rows // divisor)
+            span = start if digit == LONGEST else max(start, self._concept_start), end
+            size, renewed = end - span[0], self._renewed[digit]
+            restart = changed_at is not None and digit != LONGEST
+            if size >= FEWEST_ROWS and (restart or (self._erred > renewed and end - renewed >= size / RENEWAL)):
+                self._renewed[digit] = end
+                if span not in built:
+                    built.add(span)
+                    self._renew(100 * window + digit, window, span, restart)
+
+    def add(self, number: int, window: int, origin: Origin, examples: Examples, span: Span | None = None) -> Learner:
+        """Train a learner, with the weight of the best one so far."""
+        ensemble = self.ensemble
+        learner = Learner(number, window, origin, examples, self.recipe, span=span)
+        learner.loss = min((old.loss for old in ensemble.learners), default=0.0)
+        model = learner.model
+        for old in ensemble.learners:
+            outputs = model.outputs(old.anchors.matrix, ensemble.target.width)
+            old.covered[number] = ensemble.mistakes(outputs, old.anchors.targets)
+        ensemble.learners.append(learner)
+        return learner
+
+    def prune(self) -> None:
+        """Retire learners until few enough are left."""
+        learners = self.ensemble.learners
+        while len(learners) > self.settings.max_learners:
+            self._retire(min(learners[1:], key=self._worth))
+
+    def spans(self) -> list[Span]:
+        """The parts of the memory that are still needed."""
+        held = [learner.span for learner in self.ensemble.learners if learner.span]
+        return [self.memory.last(self.settings.learner_rows), *held]
+
+    def _renew(self, number: int, window: int, span: Span, restart: bool) -> None:
+        """A new learner has no record yet. It takes over its predecessor's, or after a change the ensemble's usual."""
+        previous = self._newest(number % 100)
+        learner = self.add(number, window, "auto", self.memory.read(span).distinct(), span)
+        if restart:
+            learner.loss = min(learner.loss, self._usual_loss or 0.0)
+        elif previous is not None:
+            learner.loss = previous.loss
+            if number % 100 == SHORTEST and previous.status == "auto":
+                self._retire(previous)
+
+    def _newest(self, digit: int) -> Learner | None:
+        return next((old for old in reversed(self.ensemble.learners) if old.id % 100 == digit), None)
+
+    def _worth(self, learner: Learner) -> tuple[int, float]:
+        if learner.status != "auto":
+            return (3 if learner.status == "included" else 1), learner.id
+        current = any(learner is self._newest(digit) for digit in HORIZONS)
+        return (2 if current else 1), min(learner.covered.values(), default=1.0)
+
+    def _retire(self, learner: Learner) -> None:
+        self.ensemble.learners.remove(learner)
+        for other in self.ensemble.learners:
+            other.covered.pop(learner.id, None)
+
+    def save(self) -> dict[str, Part]:
+        ensemble = self.ensemble
+        meta = {
+            "kind": ensemble.target.kind,
+            "classes": list(ensemble.target.classes),
+            "scale": ensemble.scale,
+            "learners": [learner.describe() for learner in ensemble.learners],
+            "remembered": self.memory.end,
+            "renewed": list(self._renewed.values()),
+            "erred": self._erred,
+            "concept_start": self._concept_start,
+            "usual_loss": self._usual_loss,
+        }
+        own = {f"learner-{learner.id}": learner.examples.part for learner in ensemble.learners if not learner.span}
+        return {"ensemble": Part(meta=meta), **own, **self.memory.save()}
+
+    @classmethod
+    def load(cls, parts: Mapping[str, Part], settings: Settings) -> Self:
+        meta = parts["ensemble"].meta
+        trainer = cls(settings, Target(meta["kind"], tuple(meta["classes"])))
+        trainer.memory = Memory.load(parts, meta["remembered"])
+        trainer.ensemble.scale = meta["scale"]
+        for described in meta["learners"]:
+            span, own = described["span"], f"learner-{described['id']}"
+            examples = trainer.memory.read(span).distinct() if span else Examples.load(parts[own])
+            trainer.ensemble.learners.append(Learner.restore(described, examples, trainer.recipe))
+        trainer._renewed = dict(zip(HORIZONS, meta["renewed"], strict=True))
+        trainer._erred, trainer._concept_start = meta["erred"], meta["concept_start"]
+        trainer._usual_loss = meta["usual_loss"]
+        return trainer
