@@ -1,7 +1,7 @@
 """The options of `run` that say how this one run goes. They decide no result, and are not kept in the store."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from ..core.errors import SettingsError
 from ..core.notify.notifier import Notifier
 from ..core.notify.staleness import parse_patience
 from ..core.notify.webhook import WEBHOOK_VARIABLE, Webhook
@@ -22,16 +23,13 @@ from ..flows.runners import check_runner, make_runner
 from .console import err, printable
 
 
-class Invocation(Group):
-    """This run"""
+class Operation(Group):
+    """Running"""
 
     runner: Literal["prefect", "inline", "dask"] | None = Field(
         None, description="Who runs the stages; the results are the same. [default: the last one used, else prefect]"
     )
     scheduler: str | None = Field(None, description="With --runner dask, a scheduler's address, not a local cluster.")
-    rebuild: bool = Field(False, description="If the settings have changed, recompute the store.")
-    forget: bool = Field(False, description="Drop the stored rows that the source no longer holds.")
-    fail_on_drift: bool = Field(False, description="Exit with 3 if the newest window has an alarm.")
     webhook: str | None = Field(None, repr=False, description=f"Post each alarm to this URL, or to ${WEBHOOK_VARIABLE}.")
     webhook_format: Literal["json", "slack"] | None = Field(
         None, description="What is posted. [default: slack for Slack's URLs, else json]"
@@ -48,6 +46,13 @@ class Invocation(Group):
     def chosen_webhook(self) -> Webhook | None:
         url = self.webhook or os.environ.get(WEBHOOK_VARIABLE)
         return Webhook(url.strip(), self.webhook_format) if url else None
+
+class Invocation(Operation):
+    """This run"""
+
+    rebuild: bool = Field(False, description="If the settings have changed, recompute the store.")
+    forget: bool = Field(False, description="Drop the stored rows that the source no longer holds.")
+    fail_on_drift: bool = Field(False, description="Exit with 3 if the newest window has an alarm.")
 
     def runner_factory(self, store: Path) -> Callable[[], Runner]:
         name = self.runner_name(store)
@@ -79,3 +84,17 @@ def split_options(options: dict[str, Any]) -> tuple[Invocation, dict[str, Any]]:
     """A run's options, as those of this invocation and the store's settings."""
     own = {key: value for key, value in options.items() if key in Invocation.model_fields and value is not None}
     return Invocation.parse(own), {key: value for key, value in options.items() if key not in Invocation.model_fields}
+
+
+def read_job(
+    source: Sequence[str], store: Path | None, options: Mapping[str, Any]
+) -> tuple[list[str], Path, Invocation, dict[str, Any]]:
+    """The source, the store, this invocation's options and the settings. The options may name the first two."""
+    rest = dict(options)
+    named_source, named_store = rest.pop("source", None), rest.pop("store", None)
+    if not (chosen := source or named_source):
+        raise SettingsError("Name the source: a file, a folder or a glob.")
+    if not (store or named_store):
+        raise SettingsError("Say where the results go, with --store DIR.")
+    sources = [str(one) for one in chosen] if isinstance(chosen, list | tuple) else [str(chosen)]
+    return sources, store or Path(str(named_store)), *split_options(rest)

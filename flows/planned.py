@@ -4,7 +4,6 @@ import time
 from contextlib import suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
-from pathlib import Path
 from uuid import UUID
 
 from prefect import flow, get_client
@@ -17,7 +16,7 @@ from ..core.pipeline.runner import Runner
 from ..core.store.layout import holds_store
 from ..core.store.segments import list_segments
 from ..tasks.reports import Events
-from .reporting import BACKFILL, CHECK, Report
+from .reporting import BACKFILL, CHECK, Report, run_name
 
 _RECORDING_SECONDS = 300
 
@@ -34,7 +33,7 @@ _planned: ContextVar[_Planned] = ContextVar("planned")
 """No parameter of the flow, since Prefect would copy that to its server and to every Dask task."""
 
 
-@flow(persist_result=False, validate_parameters=False, retries=0)
+@flow(flow_run_name=run_name, persist_result=False, validate_parameters=False, retries=0)
 def _execute(store: str) -> Outcome:
     planned = _planned.get()
     with planned.notifier.watching():
@@ -48,15 +47,11 @@ def run_as_flow(plan: Plan, runner: Runner, stale_after: float | None, *, tempor
     report = Report(store)
     token = _planned.set(_Planned(plan, runner, report, Notifier(store, [] if temporary else [Events(store)], stale_after)))
     try:
-        return _execute.with_options(name=name, flow_run_name=lambda: _run_name(store))(str(store.resolve()))
+        return _execute.with_options(name=name)(str(store.resolve()))
     finally:
         _planned.reset(token)
         if temporary and report.task_run is not None:
             _await_record(report.task_run)
-
-
-def _run_name(store: Path) -> str:
-    return f"{store.resolve().name} {time.strftime('%Y-%m-%d %H:%M:%S')}"
 
 
 def _await_record(task_run: UUID) -> None:

@@ -1,8 +1,11 @@
 """Ending every flow with its summary."""
 
+import time
 from collections.abc import Callable
 from pathlib import Path
 from uuid import UUID
+
+from prefect.runtime import flow_run
 
 from ..core.pipeline.outcome import Outcome
 from ..tasks.reports import publish_summary
@@ -10,6 +13,11 @@ from .summary import failure_markdown, markdown
 
 CHECK = "driftscope-check"
 BACKFILL = "driftscope-backfill"
+
+
+def run_name() -> str:
+    """A flow run's name: its store and the time."""
+    return f"{Path(flow_run.parameters['store']).resolve().name} {time.strftime('%Y-%m-%d %H:%M:%S')}"
 
 
 class Report:

@@ -15,7 +15,7 @@ WINDOWS = "windows.json"
 COLUMNS = "columns.json"
 
 _AVERAGED = ("degree", "accuracy", "baseline_accuracy", "model_accuracy", "mae", "baseline_mae", "model_mae", "ood_share")
-_PLOTTED = ("degree", "alarm", "components", "accuracy", "baseline_accuracy", "mae", "baseline_mae")
+_PLOTTED = ("degree", "alarm", "components", "error", "baseline_error")
 _DIGITS = 6
 
 Line = dict[str, Any]
@@ -43,9 +43,15 @@ def write_metrics(store: Path, folder: Path) -> dict[str, float]:
 
 
 def _lines(store: Path) -> list[Line]:
-    names = sorted({*_AVERAGED, *_PLOTTED, "window", "rows", "state", "label_alarm", "top_feature"})
+    names = [*_AVERAGED, "window", "rows", "alarm", "label_alarm", "top_feature", "components"]
     paths = list_segments(store).values() or [store]
-    return [line for path in paths for line in Store(path).timeline.select(names).to_pylist()]
+    lines = [line for path in paths for line in Store(path).timeline.select(names).to_pylist()]
+    return [line | {"error": _error(line, ""), "baseline_error": _error(line, "baseline_")} for line in lines]
+
+
+def _error(line: Line, model: str) -> float | None:
+    """The share of wrong classes, or the mean absolute error of a number."""
+    return line[f"{model}mae"] if line[f"{model}accuracy"] is None else 1 - line[f"{model}accuracy"]
 
 
 def _summary(lines: Sequence[Line]) -> dict[str, float]:

@@ -72,8 +72,13 @@ def open_project(root: Path) -> Iterator["Repo"]:
 
 def ignore_local_folders(root: Path) -> None:
     """Keep each store's `.local` folder out of DVC."""
-    file = root / ".dvcignore"
-    lines = file.read_text(encoding="utf-8").splitlines() if file.exists() else []
-    if ".local/" not in lines:
-        lines += ["", "# What belongs to one copy of a Driftscope store: its lock, and the alarms that were sent.", ".local/"]
-        file.write_text("\n".join(lines).lstrip() + "\n", encoding="utf-8")
+    why = "# What belongs to one copy of a Driftscope store: its lock, and the alarms that were sent."
+    add_lines(root / ".dvcignore", why, ".local/")
+
+
+def add_lines(file: Path, *lines: str) -> None:
+    """Add lines to an ignore file, unless it has the last of them."""
+    present = file.read_text(encoding="utf-8", errors="replace") if file.exists() else ""
+    if lines[-1] not in present.splitlines():
+        with file.open("a", encoding="utf-8") as opened:
+            opened.write("\n" * bool(present) + "\n".join(lines) + "\n")

@@ -1,0 +1,55 @@
+"""`driftscope init`."""
+
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ...core.errors import SettingsError
+from ...core.pipeline.changes import merged
+from ...core.pipeline.plan import plan_run, remembered_settings
+from ...core.settings import GROUPS
+from ...core.versions.project import PARAMS, PIPELINE, Project, default_log
+from ...core.windows.span import Cutting
+from ...flows.runners import RUNNERS
+from ..console import out, print_notes
+from ..options import Sectioned, given_options, settings_options
+
+
+@click.command(cls=Sectioned)
+@click.argument("source", nargs=-1, required=True)
+@click.option("--store", default="store", show_default=True, metavar="DIR", help="The folder that keeps the results.")
+@click.option("--runner", type=click.Choice(RUNNERS), help="Who runs the stages. [default: prefect]")
+@click.option("--track-data/--no-track-data", default=True, help="Let DVC version SOURCE too, unless git does.")
+@settings_options(*GROUPS)
+def command(source: tuple[str, ...], store: str, runner: str | None, track_data: bool, **flags: Any) -> None:
+    """Make the current folder a DVC project that monitors SOURCE.
+
+    It writes params.yaml and dvc.yaml, or adds to those that are there, and sets up git and DVC where needed.
+    """
+    folder = Path.cwd()
+    if folder not in Path(store).resolve().parents:
+        raise SettingsError(f"DVC can only version a store inside the project, and {store} is not. Choose another --store.")
+    settings = merged(remembered_settings(Path(store)), given_options(flags))
+    with tempfile.TemporaryDirectory() as scratch, plan_run(list(source), scratch, settings) as plan:
+        settings = plan.settings  # Planning refuses now what `dvc repro` would refuse later.
+    files = {"labels": settings.labels, "image_model": settings.image_model}
+    files |= {"decisions": default_log(Path(store), settings)}
+    files |= {"reference": settings.reference} if Cutting.of(settings).separate else {}
+    settings = settings.model_copy(update={name: path and _portable(path) for name, path in files.items()})
+
+    project = Project(folder, [*map(_portable, source)], _portable(store), settings, {"runner": runner})
+    notes = project.create(track_data=track_data)
+    if not (shutil.which("driftscope") and shutil.which("dvc")):
+        notes.append("driftscope and dvc must be on the PATH: activate the environment that holds them.")
+    print_notes(notes)
+    out.print(f"Wrote {PARAMS} and {PIPELINE}. Next:")
+    out.print("  dvc repro\n  git add -A && git commit -m 'Monitor drift'\n  dvc exp run -S alpha=0.05")
+
+
+def _portable(path: str) -> str:
+    """Relative where it lies in the project, so that it holds in a clone."""
+    whole = Path(path).expanduser().absolute()
+    return whole.relative_to(Path.cwd()).as_posix() if whole.is_relative_to(Path.cwd()) else str(whole)

@@ -1,0 +1,106 @@
+"""`driftscope serve`."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+from uuid import UUID
+from zoneinfo import ZoneInfo
+
+import click
+
+from ...core.errors import SettingsError
+from ...core.notify.staleness import parse_duration, parse_patience
+from ...core.notify.webhook import WEBHOOK_VARIABLE
+from ...core.pipeline.plan import plan_run
+from ...core.settings import GROUPS
+from ...core.versions.tools import require_project
+from ...core.windows.cutter import ShortReference
+from ...flows.runners import check_runner
+from ...flows.session import prefect_session
+from ..console import err, out, print_notes, printable
+from ..invocation import Operation, read_job
+from ..options import Sectioned, config_option, given_options, settings_options
+
+
+@click.command(cls=Sectioned)
+@click.argument("source", nargs=-1)
+@click.option("--store", type=click.Path(path_type=Path), metavar="DIR", help="The folder that keeps the results.")
+@click.option("--cron", metavar="'M H D M W'", help="When to check, such as '0 6 * * *' for six every morning.")
+@click.option("--cron-timezone", metavar="ZONE", default="UTC", show_default=True, help="The time zone of --cron.")
+@click.option("--every", metavar="TIME", help="How often to check, such as 30s, 15m, 2h or 1d.")
+@click.option("--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="The port of the local Prefect server.")
+@config_option
+@settings_options(*GROUPS, Operation)
+def command(
+    source: tuple[str, ...],
+    store: Path | None,
+    cron: str | None,
+    cron_timezone: str,
+    every: str | None,
+    port: int,
+    config: Path | None,
+    **flags: Any,
+) -> None:
+    """Check SOURCE now, and then on a schedule, until stopped.
+
+    The checks are a Prefect deployment: on your server if PREFECT_API_URL names one, else on a local one that starts
+    and stops with this command.
+    """
+    if (cron is None) == (every is None):
+        raise SettingsError("Say when to check, with either --every 15m or --cron '0 6 * * *'.")
+    seconds = None if every is None else max(1.0, parse_duration(every, "--every"))
+    parameters = _parameters(source, store, given_options(flags, config))
+    zone = _zone(cron_timezone)
+    _try_out(parameters)
+
+    with prefect_session(temporary=False, port=port) as server:
+        from ...flows.schedule import make_schedule, serve
+
+        def announce(name: str, deployment: UUID) -> None:
+            when = f"every {every}" if every else f"at '{cron}' ({zone})"
+            out.print(printable(f"Checking now, and then {when}, as the Prefect deployment {name}."))
+            if server is not None:
+                out.print(f"Prefect shows the runs at {server.url}/deployments/deployment/{deployment}")
+            err.print("Ctrl+C stops it.")
+
+        schedule = make_schedule(cron, seconds, zone)
+        if server is not None:
+            server.wait()
+        serve(parameters, schedule, announce)
+    err.print("Stopped. The next start catches up.")
+
+
+def _parameters(source: tuple[str, ...], store: Path | None, given: dict[str, Any]) -> dict[str, Any]:
+    """The deployment's parameters. The webhook goes into the environment, which the checks inherit."""
+    chosen, path, invocation, settings = read_job(source, store, given)
+    runner = invocation.runner_name(path)
+    check_runner(runner, invocation.scheduler)
+    parse_patience(invocation.stale_after)
+    if invocation.snapshot:
+        require_project(path)
+    if webhook := invocation.chosen_webhook():
+        os.environ[WEBHOOK_VARIABLE] = webhook.url
+    options = invocation.model_dump(include=set(Operation.model_fields) - {"webhook"}) | {"runner": runner}
+    return {
+        "source": chosen,
+        "store": str(path.resolve()),
+        "settings": json.loads(json.dumps(settings, default=str)),
+        **options,
+    }
+
+
+def _try_out(parameters: dict[str, Any]) -> None:
+    """Refuse now what every check would refuse. Data that has yet to fill the reference is no fault."""
+    try:
+        with plan_run(parameters["source"], parameters["store"], parameters["settings"]):
+            pass
+    except ShortReference as error:
+        print_notes([f"{error} Checks fail until then."])
+
+
+def _zone(name: str) -> str:
+    try:
+        return ZoneInfo(name).key
+    except (KeyError, ValueError, OSError):
+        raise SettingsError(f"There is no time zone {name!r}. Give a name such as Europe/Rome or UTC.") from None

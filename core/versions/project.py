@@ -1,0 +1,177 @@
+"""Making a DVC project around a user's data: params.yaml, a stage in dvc.yaml, and the data under version control."""
+
+import glob
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import chdir
+from dataclasses import dataclass
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
+
+import yaml
+from ruamel.yaml import YAML, YAMLError
+
+from ..settings import GROUPS, Settings
+from ..store import layout
+from ..windows.span import Cutting
+from . import metrics
+from .tools import VersioningError, add_lines, calling_dvc, git, git_succeeds, ignore_local_folders, open_project, project_of
+
+STAGE = "driftscope"
+PARAMS = "params.yaml"
+PIPELINE = "dvc.yaml"
+_DVC_DEFAULTS = {"analytics": False, "check_update": False}
+
+
+@dataclass(frozen=True)
+class Project:
+    """Paths are relative to `folder` where they lie inside it."""
+
+    folder: Path
+    sources: Sequence[str]
+    store: str
+    settings: Settings
+    options: Mapping[str, Any]
+    """Keys of params.yaml that are no settings, such as the runner."""
+
+    def create(self, *, track_data: bool = True) -> list[str]:
+        """Write the project, adding to the files that are there already. Returns notes for the user."""
+        params, pipeline = self._read(PARAMS), self._read(PIPELINE)
+        if STAGE in params or STAGE in (pipeline.get("stages") or {}):
+            raise VersioningError(f"{self.folder} is a Driftscope project already. Change its settings in {PARAMS}.")
+        root = self._start_dvc()
+        ignore_local_folders(root)
+        add_lines(root / ".gitignore", "/dvc_plots")
+        if self.settings.decisions and not (log := self.folder / self.settings.decisions).exists():
+            log.write_text("\n")  # DVC warns of an empty file on every run.
+        notes = self._track(root) if track_data else []
+        # Beside a user's own parameters, ours go under one key.
+        text = f"\n{STAGE}:\n{textwrap.indent(self._params(), '  ')}" if params else self._params()
+        with (self.folder / PARAMS).open("a", encoding="utf-8") as file:
+            file.write(text)
+        pipeline["stages"] = pipeline.get("stages") or {}
+        pipeline["stages"][STAGE] = self._stage(nested=bool(params))
+        pipeline["plots"] = [*(pipeline.get("plots") or []), *self._plots()]
+        _yaml().dump(pipeline, self.folder / PIPELINE)
+        return notes
+
+    def _read(self, name: str) -> dict[str, Any]:
+        try:
+            content = _yaml().load(self.folder / name) if (self.folder / name).exists() else None
+        except (YAMLError, OSError, UnicodeError) as error:
+            raise VersioningError(f"{name} cannot be read: {' '.join(str(error).split())}") from None
+        if not isinstance(content, dict | None):
+            raise VersioningError(f"{name} holds no keys with values. Mend it, or move it away.")
+        return content or {}
+
+    def _start_dvc(self) -> Path:
+        from dvc.repo import Repo
+
+        if (root := project_of(self.folder)) is not None:
+            return root
+        if not git_succeeds(self.folder, "rev-parse", "--git-dir"):
+            git(self.folder, "init", "--quiet")
+        below_top = bool(git(self.folder, "rev-parse", "--show-prefix"))
+        with calling_dvc(), Repo.init(str(self.folder), subdir=below_top) as repo, repo.config.edit() as config:
+            config["core"].update(_DVC_DEFAULTS)
+        return self.folder
+
+    def _inputs(self) -> list[str]:
+        """The files and folders that the results depend on; for a glob, its folder."""
+        settings = self.settings
+        named = [*self.sources, settings.reference if Cutting.of(settings).separate else None, settings.labels]
+        named.append(settings.image_model)
+        return list(dict.fromkeys(self._fixed_part(name) for name in named if name))
+
+    def _fixed_part(self, pattern: str) -> str:
+        if (self.folder / pattern).exists():
+            return Path(pattern).as_posix()
+        return Path(*takewhile(lambda part: not glob.has_magic(part), Path(pattern).parts)).as_posix()
+
+    def _is_hashable(self, name: str) -> bool:
+        """DVC cannot depend on a folder that holds the stage's own results."""
+        return not (self.folder / self.store).resolve().is_relative_to((self.folder / name).resolve())
+
+    def _track(self, root: Path) -> list[str]:
+        notes = []
+        with chdir(self.folder), open_project(root) as repo:
+            for name in self._inputs():
+                path = (self.folder / name).resolve()
+                if not (path.is_relative_to(root) and self._is_hashable(name)):
+                    notes.append(f"DVC does not version the data in {path}. For that, it needs a folder in the project.")
+                elif not git(root, "ls-files", "--", str(path)) and not _overlaps_output(repo, path):
+                    repo.add(name)
+        return notes
+
+    def _params(self) -> str:
+        source = self.sources[0] if len(self.sources) == 1 else list(self.sources)
+        sections = [_entries({"source": source, "store": self.store, **self.options})]
+        values = self.settings.model_dump(mode="json")
+        for group in GROUPS:
+            lines = [f"# {(group.__doc__ or '').strip()}\n"]
+            for name, field in group.model_fields.items():
+                lines.append(f"{_entries({name: _plain(values[name])}).rstrip():<30}  # {field.description}\n")
+            sections.append("".join(lines))
+        return "\n".join(sections)
+
+    def _stage(self, *, nested: bool) -> dict[str, Any]:
+        store = f"${{{STAGE}.store}}" if nested else "${store}"
+        inputs = self._inputs()
+        hashable = [name.replace("${", r"\${") for name in inputs if self._is_hashable(name)]
+        stage = {
+            "desc": "The store persists, so that only new windows are computed, and follows the data and the parameters.",
+            "cmd": [f"driftscope run --config {PARAMS} --rebuild --forget", f'driftscope metrics "{store}" -o {self._metrics}'],
+            "deps": hashable + ([self.settings.decisions] if self.settings.decisions else []),
+            "params": [STAGE] if nested else [{PARAMS: None}],
+            "outs": [
+                {store: {"persist": True}},
+                *({f"{self._metrics}/{name}": {"cache": False}} for name in (metrics.WINDOWS, metrics.COLUMNS)),
+            ],
+            "metrics": [{f"{self._metrics}/{metrics.SUMMARY}": {"cache": False}}],
+        }
+        return stage if len(hashable) == len(inputs) else stage | {"always_changed": True}
+
+    @property
+    def _metrics(self) -> str:
+        """A folder that holds nothing of the user's."""
+        return "drift-metrics" if (self.folder / "metrics").exists() else "metrics"
+
+    def _plots(self) -> Iterator[dict[str, Any]]:
+        windows, columns = f"{self._metrics}/{metrics.WINDOWS}", f"{self._metrics}/{metrics.COLUMNS}"
+        yield {"Drift degree": {"x": "window", "y": {windows: "degree"}}}
+        yield {"Alarms": {"x": "window", "y": {windows: "alarm"}}}
+        yield {"Blamed columns": {"template": "bar_horizontal_sorted", "x": "alarms", "y": {columns: "column"}}}
+        if self.settings.label and "adaptation" in self.settings.stages:
+            yield {"Model error": {"x": "window", "y": {windows: ["error", "baseline_error"]}, "y_label": "error"}}
+
+
+def default_log(store: Path, settings: Settings) -> str | None:
+    """A decisions log beside the store, where git versions it. Segments, and stores that have one, keep their own."""
+    if settings.decisions or settings.by or (store / layout.DECISIONS).exists():
+        return settings.decisions
+    return layout.DECISIONS
+
+
+def _overlaps_output(repo: Any, path: Path) -> bool:
+    outputs = [Path(out.fs_path) for out in repo.index.outs]
+    return any(path.is_relative_to(output) or output.is_relative_to(path) for output in outputs)
+
+
+def _yaml() -> YAML:
+    """A reader and writer that keeps a user's comments."""
+    both = YAML()
+    both.width = 120
+    both.indent(mapping=2, sequence=4, offset=2)
+    return both
+
+
+def _entries(values: Mapping[str, Any]) -> str:
+    """A line for each key."""
+    lines = (yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=1 << 30) for value in values.values())
+    return "".join(f"{key}: {line.strip()[1:-1]}\n" for key, line in zip(values, lines, strict=True))
+
+
+def _plain(value: Any) -> Any:
+    """A count that the settings hold as text is a number to DVC, so that `dvc exp show` sorts by it."""
+    return int(value) if isinstance(value, str) and value.isascii() and value.isdigit() and value[0] != "0" else value

@@ -1,0 +1,80 @@
+"""The public flows."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from prefect import flow, get_run_logger
+from pydantic import SecretStr
+
+from ..core.notify.channel import Channel
+from ..core.notify.notifier import Notifier
+from ..core.notify.staleness import parse_patience
+from ..core.notify.webhook import Webhook
+from ..core.pipeline.outcome import Outcome
+from ..core.pipeline.run import run
+from ..core.versions import snapshot as snapshots
+from ..tasks.reports import Events
+from .reporting import BACKFILL, CHECK, Report, run_name
+from .runners import check_runner, runner_in_flow
+
+
+@flow(name=CHECK, flow_run_name=run_name, persist_result=False)
+def check_new_windows(
+    source: Any,
+    store: Path,
+    settings: dict[str, Any] | None = None,
+    *,
+    runner: str = "prefect",
+    scheduler: str | None = None,
+    webhook: SecretStr | None = None,
+    webhook_format: str | None = None,
+    stale_after: str | None = None,
+    snapshot: bool = False,
+) -> Outcome:
+    """Process the windows that are new or changed, and send each alarm once: as an event, and to the webhook.
+
+    The arguments are those of `driftscope run`; `settings` are laid over those that the store remembers.
+    """
+    hook = None if webhook is None else Webhook(webhook.get_secret_value(), webhook_format)
+    work = planned_work(source, store, settings, runner, scheduler)
+    return check(work, store, hook, stale_after, snapshot, get_run_logger().warning)
+
+
+@flow(name=BACKFILL, flow_run_name=run_name, persist_result=False)
+def backfill(
+    source: Any,
+    store: Path,
+    settings: dict[str, Any] | None = None,
+    *,
+    runner: str = "prefect",
+    scheduler: str | None = None,
+    rebuild: bool = False,
+) -> Outcome:
+    """Process a history, and send nothing. With `rebuild`, a store that has other settings is recomputed."""
+    return Report(store).on(planned_work(source, store, settings, runner, scheduler, rebuild))
+
+
+def check(
+    work: Callable[[], Outcome],
+    store: Path,
+    webhook: Webhook | None,
+    stale_after: str | None,
+    snapshot: bool,
+    warn: Callable[[str], None],
+) -> Outcome:
+    """The body of a check: results first, then alarms, then the snapshot, so that no later failure costs the earlier."""
+    channels: list[Channel] = [Events(store), webhook] if webhook else [Events(store)]
+    with Notifier(store, channels, parse_patience(stale_after)).watching(warn):
+        outcome = Report(store).on(work)
+    if snapshot:
+        snapshots.snapshot(store)
+    return outcome
+
+
+def planned_work(
+    source: Any, store: Path, settings: dict[str, Any] | None, runner: str, scheduler: str | None, rebuild: bool = False
+) -> Callable[[], Outcome]:
+    check_runner(runner, scheduler)
+    return partial(run, source, store, settings, runner=partial(runner_in_flow, runner, scheduler), rebuild=rebuild)
