@@ -1,15 +1,13 @@
 """The page around the views: plain HTML, which static/page.js fills from one model that both sides share."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from bokeh.core.properties import Any as Anything
 from bokeh.document import Document
-from bokeh.model import DataModel
 from bokeh.models import CustomJS, UIElement
 from jinja2 import Environment
 from markupsafe import Markup
 
+from .models import Page
 from .theme.parts import THEME, TOKENS_CSS, asset
 from .view import Tab
 
@@ -18,17 +16,6 @@ LOGO = Markup(asset("logo.svg"))
 _TEMPLATES = Environment(autoescape=True)
 PAGE = _TEMPLATES.from_string(asset("page.html"), {"style": STYLE, "logo": LOGO, "script": Markup(asset("page.js"))})
 GATE = _TEMPLATES.from_string(asset("gate.html"), {"style": STYLE, "logo": LOGO})
-
-
-class Page(DataModel):
-    """The server writes every property but `request`, which is the browser's."""
-
-    stream: Any = Anything(help="The store's name and segments, and a letter for the outcome of each window.")
-    shown: Any = Anything(help="The window, the view and the verdict, and the number of the last request answered.")
-    busy: Any = Anything(help="The label and the progress of the job that is running, if any.")
-    notice: Any = Anything()
-    download: Any = Anything()
-    request: Any = Anything(help="What the user asked for: a window, a view, or to clear the selection.")
 
 
 def open_page(document: Document, panes: Sequence[UIElement], tabs: Sequence[Tab] = ()) -> Page:

@@ -12,12 +12,13 @@ from markupsafe import Markup
 from ..core.errors import StoreError
 from ..core.store.reader import Store
 from ..core.store.segments import list_segments
+from ..core.windows.describe import window_span
 from .background import Background, Progress
 from .page import open_page
 from .theme.colours import ALARM, HIGHLIGHT, LINE
 from .theme.parts import card, div, show, stack
 from .theme.text import MISSING, badge, count, html, join, number, shorten, table
-from .verdict import Verdict, outcomes, period, verdict
+from .verdict import Verdict, outcomes, verdict
 
 RECENT = 40
 POLL_MILLISECONDS = 5000
@@ -77,7 +78,7 @@ def _figures(store: Store) -> list[Any]:
         return [MISSING] * 5
     newest, letters = store.summary(len(store) - 1), outcomes(store)
     alarms = f"{letters.count('a'):,} of {len(letters):,}"
-    return [period(newest), f"{newest['rows']:,}", number(newest["degree"], 2), alarms, _strip(letters[-RECENT:])]
+    return [window_span(newest), f"{newest['rows']:,}", number(newest["degree"], 2), alarms, _strip(letters[-RECENT:])]
 
 
 def _strip(letters: str) -> Markup:

@@ -9,12 +9,13 @@ from typing import Any
 from bokeh.document import Document
 
 from ..core.errors import StoreError
+from ..core.windows.describe import window_span
 from .background import explain_failure
 from .page import open_page
 from .state import TOPICS, ViewerState
 from .theme.parts import div, stack
 from .theme.text import empty
-from .verdict import outcomes, period, verdict
+from .verdict import outcomes, verdict
 from .view import TABS, View
 
 POLL_MILLISECONDS = 2000
@@ -27,7 +28,7 @@ class Shell:
         self.state = state
         self.heading = heading
         self.tabs = {tab.name: tab for tab in TABS}
-        self.panes = {name: stack(name=name) for name in self.tabs}
+        self.panes = {name: stack(div(), name=name) for name in self.tabs}
         self.views: dict[str, View] = {}
         self.unseen = {name: set(TOPICS) for name in self.tabs}
         self.page = open_page(document, list(self.panes.values()), TABS)
@@ -109,7 +110,7 @@ class Shell:
             **asdict(verdict(state.store, state.window)),
             "window": state.window,
             "view": state.view,
-            "period": period(state.summary) if state.window >= 0 else "",
+            "period": window_span(state.summary) if state.window >= 0 else "",
             "answered": self._answered,
         }
 

@@ -1,9 +1,8 @@
 """What to say of a window, in words. The page opens on it, and so does the report."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime, time, timedelta
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -37,19 +36,6 @@ def outcomes(store: "Store") -> str:
     """A letter for each window: a for an alarm of either kind, s for one that was not scored, q for a quiet one."""
     alarmed = flags(store, "alarm") | flags(store, "label_alarm")
     return "".join(np.where(alarmed, "a", np.where(store.timeline["state"].to_numpy() == "ok", "q", "s")))
-
-
-def period(summary: Mapping[str, Any]) -> str:
-    """The rows or the time that a window covers, with both ends included where they are whole rows or days."""
-    start, end = summary["start"], summary["end"]
-    if not isinstance(start, str):
-        return f"rows {start:,} to {end - 1:,}"
-    first, last = datetime.fromisoformat(start), datetime.fromisoformat(end)
-    if first.time() == last.time() == time():
-        days = first.date(), last.date() - timedelta(days=1)
-        return str(days[0]) if days[0] == days[1] else f"{days[0]} to {days[1]}"
-    clock = "%H:%M:%S" if first.second or last.second else "%H:%M"
-    return f"{first:%Y-%m-%d {clock}} to {last.strftime(clock if last.date() == first.date() else f'%m-%d {clock}')}"
 
 
 def verdict(store: "Store", window: int) -> Verdict:

@@ -2,13 +2,13 @@
 
 import os
 import sys
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from ...core.errors import SettingsError
+from ..options import at_revision, rev_option, store_argument
 
 if TYPE_CHECKING:
     from ...viewer.access import Access
@@ -19,14 +19,14 @@ FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
 @click.command("view")
-@click.argument("store", type=click.Path(path_type=Path))
+@store_argument
 @click.option(
     "--port", type=click.IntRange(0, 65535), metavar="N", help="Default: 5006, or a free port if that is taken."
 )
 @click.option(
     "--open/--no-open", "browse", default=None, help="Open a browser. Default: when run on a desktop's terminal."
 )
-@click.option("--rev", metavar="REV", help="Show the store as it was at this Git revision, read-only.")
+@rev_option
 @click.option("--read-only", is_flag=True, help="Let nobody keep decisions from the page.")
 @click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
 @click.option(
@@ -55,12 +55,8 @@ def command(
     from ...viewer.app import Site
 
     access = Access(host, names, _password(password_file), auth_module, read_only or rev is not None)
-    with ExitStack() as stack:
-        path, name = store, store.resolve().name
-        if rev is not None:
-            from ..revisions import store_at
-
-            path, name = stack.enter_context(store_at(store, rev)), f"{name} at {rev}"
+    with at_revision(store, rev) as path:
+        name = store.resolve().name + (f" at {rev}" if rev else "")
         site = Site(path, name, access.why_read_only, live=rev is None)
         asyncio.run(_serve(site, access, port, _on_desktop() if browse is None else browse))
 

@@ -13,7 +13,7 @@ from markupsafe import escape
 from .colours import FAINT, INK, LINE, MUTED
 from .text import html
 
-FONT = 'Inter, system-ui, -apple-system, "Segoe UI", Roboto, "Helvetica Neue", Arial, sans-serif'
+FONT = 'Inter, -apple-system, BlinkMacSystemFont, "Segoe UI", Roboto, "Helvetica Neue", Arial, sans-serif'
 GAP = 16
 
 
@@ -108,7 +108,7 @@ def beside(*children: UIElement, shares: tuple[int, ...] = (), least: int = 340)
     """Cards side by side, as wide as their `shares`. They wrap where one would get less than `least` pixels."""
     rules = "".join(
         f":host > :nth-child({place} of :not(style)) {{ flex: {share} 1 {least * share / min(shares or (1,)):.0f}px"
-        " !important; min-width: 0; align-self: stretch !important; }"
+        " !important; min-width: 0; height: auto !important; align-self: stretch !important; }"
         for place, share in enumerate(shares or (1,) * len(children), 1)
     )
     styles = {"flex-wrap": "wrap", "min-width": "0"}

@@ -11,11 +11,14 @@ from typing import Any
 
 from markupsafe import Markup
 
+from ...core.windows.describe import counted
 from ..state import Tone
 
 MISSING = "–"
 TEX_DELIMITER = re.compile(r"\$(?=\$)|\\(?=[\[(])")
 WORD_JOINER = "\u2060"
+
+count = counted
 
 
 def html(template: str, *values: Any, **named: Any) -> Markup:
@@ -47,10 +50,6 @@ def number(value: float | None, digits: int = 3) -> str:
 
 def percent(share: float | None, digits: int = 0) -> str:
     return MISSING if share is None or math.isnan(share) else f"{share:.{digits}%}"
-
-
-def count(amount: int, noun: str) -> str:
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
 def cell(value: Any, most: int = 80) -> str:

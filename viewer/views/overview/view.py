@@ -6,6 +6,11 @@ from ...view import View
 from .tables import columns_html, figures_html, quality_html, reasons_html
 from .timeline import TimelinePanel
 
+COLUMNS_HINT = (
+    "The most to blame first. The p-value decides, and allows for the reference's own swings; "
+    "the distances only describe, so a known season can be distant without being drift."
+)
+
 
 class OverviewView(View):
     def __init__(self, state: ViewerState) -> None:
@@ -28,7 +33,7 @@ class OverviewView(View):
                 card("Data quality", "The share of this window's rows with each kind of fault.", quality),
                 least=420,
             ),
-            card("Columns", "The most to blame first. The p-value decides; the distances describe.", columns),
+            card("Columns", COLUMNS_HINT, columns),
         )
 
     def update(self, changed: frozenset[str]) -> None:

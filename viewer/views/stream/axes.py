@@ -1,7 +1,7 @@
 """A window's source columns as numbers along axes, for the parallel coordinates and the scatterplot matrix."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -34,6 +34,11 @@ class Axis:
     def unit(self, values: Floats) -> Floats:
         """From 0 to 1 over the window and the reference together."""
         return (values - self.low) / (self.high - self.low) if self.high > self.low else values - self.low + 0.5
+
+    def tight(self) -> "Axis":
+        """The same axis, over the window's own values alone."""
+        low, high = _span(self.values)
+        return replace(self, low=low, high=high)
 
     def ticks(self) -> list[tuple[float, str]]:
         if self.categories is None:
@@ -93,5 +98,8 @@ def _axis(name: str, column: pa.ChunkedArray, reference: pa.ChunkedArray) -> Axi
     own, usual = values[: len(column)], values[len(column) :]
     usual = usual[sample_rows(len(usual), MOST_REFERENCE_LINES, np.random.default_rng(0))]
     seen = np.concatenate([own, usual]) if categories is None else values
-    low, high = (0.0, 0.0) if np.isnan(seen).all() else (float(np.nanmin(seen)), float(np.nanmax(seen)))
-    return Axis(name, own, usual, categories, low, high)
+    return Axis(name, own, usual, categories, *_span(seen))
+
+
+def _span(values: Floats) -> tuple[float, float]:
+    return (0.0, 0.0) if np.isnan(values).all() else (float(np.nanmin(values)), float(np.nanmax(values)))

@@ -2,9 +2,7 @@
 
 from typing import Any
 
-from bokeh.core.properties import Any as Anything
 from bokeh.events import Reset, Tap
-from bokeh.model import DataModel
 from bokeh.models import (
     BoxAnnotation,
     BoxZoomTool,
@@ -22,6 +20,7 @@ from bokeh.palettes import Reds9, interp_palette
 from bokeh.plotting import figure
 from bokeh.transform import linear_cmap
 
+from ...models import Cue
 from ...theme.colours import ACCENT, DIVERGING, FAINT, HIGHLIGHT, LINE
 from ...theme.parts import asset, chart
 from .comparison import NO_CELLS
@@ -37,12 +36,6 @@ LAYERS = {
     "paths": ("x0", "y0", "x1", "y1", "uncertainty"),
     "cells": tuple(NO_CELLS),
 }
-
-
-class Cue(DataModel):
-    scene: Any = Anything(help="Set by the server once a scene's sources are filled: the boxes to show, and how.")
-    hovered: Any = Anything(help="Set by the browser: the row under the pointer, if it is from another window.")
-    clicked: Any = Anything(help="Set by the browser: the row that was clicked, if any, and the time.")
 
 
 def _bare(plot: figure) -> figure:

@@ -47,7 +47,7 @@ class ScatterMatrix:
             yield i + x, -j - 1 + y
 
     def show(self, frame: Frame, names: Sequence[str], selected: Ints) -> None:
-        self.axes = axes = [frame.axes[name] for name in names]
+        self.axes = axes = [frame.axes[name].tight() for name in names]
         self.plot.x_range.end, self.plot.y_range.start = max(len(axes), 1), -max(len(axes), 1)
         words, cells = [], []
         for i, axis in enumerate(axes):

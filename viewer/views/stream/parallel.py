@@ -12,8 +12,9 @@ from ...theme.parts import FONT, chart
 from ...theme.text import label, number
 from .axes import Axis, Frame
 
-MISSING_AT = -0.08
-NAMES_AT = -0.13
+MISSING_AT = -0.09
+NAMES_AT = -0.14
+TICK_CLEARANCE = 0.035
 LASSO_STEPS = 24
 
 
@@ -24,7 +25,7 @@ class ParallelCoordinates:
         box = BoxSelectTool(renderers=[], description="Brush an axis")
         tools = [box, LassoSelectTool(renderers=[], description="Lasso lines")]
         self.plot = plot = chart(
-            height, name="parallel", tools=tools, active_drag=box, x_range=Range1d(0, 1), y_range=Range1d(-0.26, 1.05)
+            height, name="parallel", tools=tools, active_drag=box, x_range=Range1d(0, 1), y_range=Range1d(-0.25, 1.07)
         )
         plot.axis.visible = plot.grid.visible = False
         self.reference = ColumnDataSource({"xs": [], "ys": []})
@@ -75,7 +76,9 @@ class ParallelCoordinates:
             ticks = [(value, number(value, 4)) for value in self._common]
         if np.isnan(axis.values).any():
             ticks.append((np.nan, "missing"))
-        return [(float(self._heights(axis, np.array([value]))[0]), label(text, 12)) for value, text in ticks]
+        heights = self._heights(axis, np.array([value for value, _ in ticks], dtype=float))
+        heights += TICK_CLEARANCE * ((heights == 1).astype(float) - (heights == 0))  # the ends stand clear of the lines
+        return [(float(height), label(text, 12)) for height, (_, text) in zip(heights, ticks, strict=True)]
 
     def crossing(self, polygon: Floats, count: int) -> Bools:
         """The rows whose lines pass through a shape. A shape that covers axes brushes those axes alone."""
