@@ -2,12 +2,12 @@
 
 import json
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
-from pydantic import ValidationError
 
-from .decisions import Decision
+from .decisions import Decision, describe_fault
 from .errors import SettingsError, StoreError
 from .store.history import History
 
@@ -73,17 +73,6 @@ def check_decision(history: History, decision: Decision) -> None:
         raise SettingsError("A learner needs labels, and this store has none. Run it with --label.")
 
 
-def describe_fault(error: ValueError) -> str:
-    """Why some values are not a decision, as a clause."""
-    if isinstance(error, json.JSONDecodeError):
-        return f"this is not JSON ({error.msg.lower()})"
-    if isinstance(error, ValidationError):
-        fault = error.errors()[0]
-        cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-        return f"bad {fault['loc'][0]!r}: {cause[0].lower()}{cause[1:]}" if fault["loc"] else cause
-    return str(error)
-
-
 def _check_rows(history: History, decision: Decision) -> None:
     found = history.locate(decision.rows)
     held = [history.results(w)["row"].to_numpy()[at] for w, at in found.items() if w <= decision.window]
@@ -106,7 +95,7 @@ def _check_known(history: History, window: int, noun: str, wanted: tuple[int, ..
             raise SettingsError(f"Window {window} has no {noun} {number}. {choices}")
 
 
-def _append(path: Path, entry: dict[str, object] | dict[str, str]) -> None:
+def _append(path: Path, entry: Mapping[str, object]) -> None:
     line = json.dumps(entry, ensure_ascii=False).encode() + b"\n"
     try:
         with path.open("a+b") as log:

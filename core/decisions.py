@@ -1,8 +1,11 @@
 """An analyst's decisions: inputs that the pipeline replays."""
 
-from typing import Annotated, Literal, Self
+import json
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from .errors import SettingsError
 
 Action = Literal[
     "build-learner", "include-learner", "drop-learner", "merge-components", "mark-samples", "accept-reference"
@@ -49,3 +52,33 @@ class Decision(BaseModel):
 def no_effect(decision: Decision) -> str:
     """How a window's note begins when a decision could not take effect. The reason follows."""
     return f"The decision {decision.action} at window {decision.window} has no effect: "
+
+
+def make_decision(action: str, window: int, **details: Any) -> Decision:
+    """A decision from a user's values; a fault becomes a `SettingsError`."""
+    try:
+        return Decision.model_validate({"action": action, "window": window, **details})
+    except ValidationError as error:
+        raise SettingsError(f"That is not a decision: {describe_fault(error)}.") from None
+
+
+def describe_decision(decision: Decision) -> str:
+    details = [] if decision.name is None else [repr(decision.name)]
+    if decision.learner is not None:
+        details.append(f"learner {decision.learner}")
+    if decision.components:
+        details.append(f"component{'s' * (len(decision.components) > 1)} {', '.join(map(str, decision.components))}")
+    if decision.rows:
+        details.append(f"{len(decision.rows):,} row{'s' * (len(decision.rows) > 1)}")
+    return f"{decision.action} at window {decision.window}" + (f" ({'; '.join(details)})" if details else "")
+
+
+def describe_fault(error: ValueError) -> str:
+    """Why some values are not a decision, as a clause."""
+    if isinstance(error, json.JSONDecodeError):
+        return f"this is not JSON ({error.msg.lower()})"
+    if isinstance(error, ValidationError):
+        fault = error.errors()[0]
+        cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        return f"bad {fault['loc'][0]!r}: {cause[0].lower()}{cause[1:]}" if fault["loc"] else cause
+    return str(error)

@@ -36,7 +36,7 @@ class Blend:
         self._slopes, self._intercepts = np.atleast_2d(linear.coef_).T, linear.intercept_
         gap = self._linear(matrix) - held_out
         best = np.sum(gap * (truth - held_out)) / max(np.sum(gap * gap), 1e-300)
-        self._linear_share = np.clip(best, 0, max(0.5, 1 - 10 * self._slopes.size / len(matrix)) if self._numeric else .5)
+        self._linear_share = np.clip(best, 0, max(0.5, 1 - 10 * self._slopes.size / len(matrix)))
         return self
 
     def outputs(self, matrix: Floats) -> Floats:
@@ -54,7 +54,8 @@ class Blend:
         """Grow the trees, and return each row's prediction by those that left it out."""
         count, dimensions = matrix.shape
         random = np.random.RandomState(self._seed)
-        kind = ExtraTreeRegressor if self._numeric else ExtraTreeClassifier
+        # With two classes, a regression tree on 0 and 1 makes the same splits as Gini's index, and is quicker to fit.
+        kind = ExtraTreeRegressor if width <= 2 else ExtraTreeClassifier
         candidates = min(dimensions if self._numeric else max(2, dimensions // 2), MOST_SPLIT_CANDIDATES, dimensions)
         held_out = np.zeros((count, width))
         self._trees = []
@@ -65,6 +66,7 @@ class Blend:
             grower = kind(max_features=candidates, min_samples_leaf=max(2, width // 10), random_state=random)
             tree = grower.fit(matrix, targets, sample_weight=1.0 - out, check_input=False).tree_
             values = tree.value[:, 0].astype(np.float64 if self._numeric else np.float32)
+            values = np.hstack([1 - values, values]) if width == 2 else values
             held_out[out] += values[tree.apply(matrix[out])]
             self._trees.append((tree, values))
         return held_out / (TREES // HELD_OUT_EVERY)

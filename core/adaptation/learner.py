@@ -11,8 +11,6 @@ from .examples import Examples, Span
 from .models import Model, Recipe
 
 ANCHORS = 128
-FARTHEST = 50.0
-"""In the reference's standard deviations. A wilder value says no more about which learner is nearest."""
 
 Origin = Literal["reference", "auto", "analyst"]
 Status = Literal["auto", "included", "dropped"]
@@ -25,7 +23,6 @@ def spread_over(count: int, most: int) -> np.ndarray:
 
 def nearest_distances(matrix: Floats, anchors: Floats) -> Floats:
     """The squared distance from each row to the nearest anchor."""
-    matrix, anchors = matrix.clip(-FARTHEST, FARTHEST), anchors.clip(-FARTHEST, FARTHEST)
     products = (-2 * anchors) @ matrix.T
     products += np.einsum("ij,ij->i", anchors, anchors)[:, None]
     return np.maximum(products.min(axis=0) + np.einsum("ij,ij->i", matrix, matrix), 0).astype(np.float64)

@@ -1,0 +1,125 @@
+"""The unlabelled rows that are most worth labelling: doubtful or novel, and unlike one another."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from ..arrays import Floats, Ints
+from ..errors import SettingsError
+from ..sources.schema import ROW, TIME
+from ..store.history import History
+from .labels import KnownLabels
+from .past import matrix_at
+
+CHOICE = 10
+"""Without named windows, the latest are searched until there are this many unlabelled rows for each one wanted."""
+SHORTLIST = 3
+MOST_SPREAD = 2000
+"""Of a longer list, only this many first rows are chosen for variety as well."""
+
+
+def rows_to_label(history: History, count: int, windows: Iterable[int] | None = None) -> pa.Table:
+    """At most `count` rows, the worthiest first: `rank`, `row`, `window`, `priority`, the prediction, and the source's
+    columns. The label column is empty, so that once filled in the file can be given to `--labels`.
+    """
+    if count < 1:
+        raise SettingsError(f"The number of rows to label must be at least 1, not {count}.")
+    found = []
+    for table in _unlabelled(history, windows):
+        found.append(table)
+        if windows is None and sum(map(len, found)) >= CHOICE * count:
+            break
+    candidates = pa.concat_tables([_candidates_schema(history).empty_table(), *found])
+    rng = np.random.default_rng([history.settings.seed, len(history)])
+    order = np.lexsort((rng.random(len(candidates)), -candidates["priority"].to_numpy()))
+    shortlist = candidates.take(order[: max(count, SHORTLIST * min(count, MOST_SPREAD))])
+    if len(shortlist):
+        groups, back = _by_window(shortlist)
+        matrix = np.concatenate([matrix_at(history, window, at) for window, at in groups.items()])[back]
+        shortlist = shortlist.take(spread_out(matrix, shortlist["priority"].to_numpy(), count, rng))
+    return _with_source(history, shortlist)
+
+
+def spread_out(matrix: Floats, priorities: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """`count` rows out of some that are sorted by falling priority.
+
+    After the first, each is drawn with a chance in proportion to its priority times its squared distance from those
+    drawn before, as in k-means++ (Arthur and Vassilvitskii 2007).
+    """
+    chosen, nearest = [0], np.full(len(matrix), np.inf)
+    while len(chosen) < min(count, MOST_SPREAD):
+        offsets = matrix - matrix[chosen[-1]]
+        nearest = np.minimum(nearest, np.einsum("ij,ij->i", offsets, offsets))
+        if not (chances := nearest * priorities).any():
+            break
+        chosen.append(int(rng.choice(len(matrix), p=chances / chances.sum())))
+    return np.concatenate([chosen, np.setdiff1d(np.arange(len(matrix)), chosen)])[:count]
+
+
+def _candidates_schema(history: History) -> pa.Schema:
+    label = history.schema.one("label")
+    kind = history.schema.arrow().field(label.name).type if label else pa.string()
+    numbers = [(name, pa.int64()) for name in ("row", "window", "position")]
+    return pa.schema([*numbers, ("priority", pa.float64()), ("prediction", kind), ("confidence", pa.float64())])
+
+
+def _unlabelled(history: History, windows: Iterable[int] | None) -> Iterator[pa.Table]:
+    """Each window's unlabelled rows, the newest window first."""
+    known, schema = KnownLabels(history), _candidates_schema(history)
+    numbers = range(len(history)) if windows is None else sorted(set(windows))
+    for index, window in reversed(list(enumerate(numbers))):
+        if not 0 <= window < len(history):
+            raise SettingsError(f"There is no window {window}. The store has {len(history)}, numbered from 0.")
+        if (line := history.summary(window))["state"] != "ok" or line["label_coverage"] == 1:
+            continue
+        if (results := _results(history, known, window)) is None:
+            return
+        size = len(results)
+        columns = {name: results[name] for name in ("row", "prediction", "confidence") if name in results.column_names}
+        columns |= {"window": np.full(size, window), "position": np.arange(size), "priority": _priorities(results)}
+        table = pa.table([columns.get(field.name, pa.nulls(size, field.type)) for field in schema], schema=schema)
+        seen = line["repeated"] if index and numbers[index - 1] == window - 1 else 0
+        yield table.slice(seen).filter(results["label"].slice(seen).is_null())
+
+
+def _results(history: History, known: KnownLabels, window: int) -> pa.Table | None:
+    if (results := known.results(window)) is not None or (results := history.table(window, "results")) is None:
+        return results
+    label = history.schema.one("label")
+    return results.append_column("label", history.rows(window)[label.name] if label else pa.nulls(len(results)))
+
+
+def _priorities(results: pa.Table) -> Floats:
+    """The ensemble's priority; without one, the doubt of the user's model; without that, the same for all."""
+    priorities = np.ones(len(results))
+    for name in ("model_confidence", "label_priority"):
+        if name in results.column_names:
+            values = results[name].to_numpy()
+            priorities = np.where(np.isnan(values), priorities, values if name == "label_priority" else 1 - values)
+    return priorities.round(6)
+
+
+def _by_window(rows: pa.Table) -> tuple[dict[int, Ints], Ints]:
+    """The rows' positions by window, and the order that turns those groups, joined, back into the rows."""
+    windows, positions = rows["window"].to_numpy(), rows["position"].to_numpy()
+    groups = {int(window): positions[windows == window] for window in np.unique(windows)}
+    return groups, np.argsort(np.argsort(windows, kind="stable"))
+
+
+def _with_source(history: History, chosen: pa.Table) -> pa.Table:
+    groups, back = _by_window(chosen)
+    pieces = [history.rows(window).take(at) for window, at in groups.items()]
+    source = (pa.concat_tables(pieces).take(back) if pieces else history.schema.arrow().empty_table()).drop_columns(ROW)
+    own = chosen.drop_columns("position").add_column(0, "rank", pa.array(np.arange(1, len(chosen) + 1)))
+    columns = {}
+    # The source's names are the ones that `--labels` looks for, so ours give way.
+    for name, column in [*zip(own.column_names, own.columns, strict=True), *_time_of(source)]:
+        while name in source.column_names:
+            name = f"driftscope_{name}"
+        columns[name] = column
+    return pa.table(columns | {name: source[name] for name in source.column_names if name != TIME})
+
+
+def _time_of(source: pa.Table) -> list[tuple[str, pa.ChunkedArray]]:
+    return [("time", source[TIME])] if TIME in source.column_names else []
