@@ -69,13 +69,13 @@ def joint_probabilities(points: Floats, components: Ints, shrink: Floats, perple
 
 
 def centre_probabilities(points: Floats, components: Ints, shrink: Floats, centres: Floats) -> Floats:
-    """Equation 5: (P_c)_ik ∝ √|C_k| exp(−dist(x_i, centre_k)² / 2σ²). Each row sums to 1/n, as in t-SNE.
+    """Equation 5: the joint distribution (P_c)_ik ∝ √|C_k| exp(−dist(x_i, centre_k)² / 2σ²).
 
-    σ² is the median squared distance of a point from its own centre.
+    σ is half the median distance of a point from its own centre.
     """
     own = (np.arange(len(points)), components)
     squared = np.abs(np.concatenate([block for _, block in squared_distances(points, centres)]), dtype=np.float64)
     squared[own] *= shrink[components] ** 2
-    exponents = (squared - squared.min(axis=1, keepdims=True)) / (2 * np.median(squared[own]) + 1e-12)
+    exponents = (squared - squared.min()) / (np.median(squared[own]) / 2 + 1e-12)
     weights = np.sqrt(np.bincount(components)) * np.exp(-np.minimum(exponents, 40))
-    return weights / weights.sum(axis=1, keepdims=True) / len(points)
+    return weights / weights.sum()

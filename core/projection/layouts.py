@@ -136,8 +136,7 @@ def _placed(history: History, snapshot: Snapshot, other: int, positions: Ints, w
 
 def _table(rows: Ints, windows: Ints | int, components: Ints, weight: Floats | float, places: Floats) -> pa.Table:
     columns = np.broadcast_arrays(rows, windows, components, weight, places[:, 0], places[:, 1], np.nan, np.nan)
-    arrays = [np.array(column, field.type.to_pandas_dtype()) for column, field in zip(columns, POINTS, strict=True)]
-    return pa.table(arrays, schema=POINTS)
+    return pa.table([np.array(column) for column in columns], names=POINTS.names).cast(POINTS)
 
 
 def _with_before(points: pa.Table, before: Floats) -> pa.Table:

@@ -1,8 +1,8 @@
 """The mixture-constrained t-SNE of DriftVis (Yang et al. 2020, section 4.2.1), on openTSNE.
 
 An update minimises λ KL(P‖Q) + φ KL(P_c‖Q_c) + (1 − λ − φ) KL(P_s‖Q_s), starting from the previous layout. The first
-term is t-SNE on distances that shrink within a component. The second keeps old points' relations to the components'
-centres. The third ties a blue-noise sample of old points to where they were.
+term is t-SNE on distances that shrink within a component. The second keeps old points as near to the components'
+centres as they are in the data. The third ties a blue-noise sample of old points to where they were.
 """
 
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ class ConstrainedTsne:
     """In both methods, `components` gives each point's position in `shrink`, the factors of equation 3."""
 
     perplexity: float = 30
-    shape: float = 0.02
+    shape: float = 0.1
     """φ."""
     position: float = 0.15
     """1 − λ − φ."""
