@@ -37,19 +37,20 @@ class Reduction:
 
         Axes lean towards the rows they were fitted on, which therefore get larger coordinates than later rows from
         the same source: every window would look like drift. So each fold of rows is projected on axes fitted without
-        it, and turned onto the final axes by the nearest rotation (orthogonal Procrustes). The `leading` axes,
-        which are monitored on their own, are turned apart from the others, lest they draw length from those.
+        it, and turned onto the final axes by the nearest rotation (orthogonal Procrustes). The `leading` axes
+        are monitored on their own. They are turned together with as many again and apart from the rest: turned among
+        all they gain length from the others, and turned alone the last of them lose some.
         """
         count, length = rows.shape
         dimensions = max(min(DIMENSIONS, length, count // 3), 1)
         whole = cls(*_principal_axes(rows, dimensions, rng))
-        reduced = whole(rows)
+        reduced, split = whole(rows), min(2 * leading, dimensions)
         if min(leading, dimensions) < length and count >= FOLDS:
             for fold in range(FOLDS):
                 held = np.arange(count) % FOLDS == fold
                 others = cls(*_principal_axes(rows[np.flatnonzero(~held)], dimensions, rng))
                 reduced[held] = others(rows[np.flatnonzero(held)])
-                for block in (slice(0, min(leading, dimensions)), slice(leading, dimensions)):
+                for block in (slice(0, split), slice(split, dimensions)):
                     left, _, right = np.linalg.svd(others.axes[:, block].T @ whole.axes[:, block])
                     reduced[held, block] = reduced[held, block] @ (left @ right)
         usual_rest = float(np.median(reduced[:, -1]))

@@ -74,7 +74,7 @@ class TextEncoder:
         # A text on a foreign subject lands near the origin, which is close to everything; its direction is not.
         lengths = np.linalg.norm(coordinates[:, :-1], axis=1, keepdims=True)
         directions = coordinates[:, :-1] * np.float32(self.reduction.dimensions**0.5) / np.maximum(lengths, 1e-3)
-        measures = {"share of unseen words": wording[:, 0], "words": wording[:, 1]}
+        measures = {"share of unseen words": wording[:, 0], "length in words": wording[:, 1]}
         sets = {"topics": directions, "wording": scaled}
         return derived_features(self.column, coordinates, self.topics, measures, scaled[:, :1], sets)
 

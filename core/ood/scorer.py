@@ -25,7 +25,7 @@ _CHUNK = 20_000
 
 @dataclass(frozen=True)
 class Scores:
-    """Per row. The last four are NaN or -1 where the reference has no classes."""
+    """Per row. The entropies are NaN where the reference has no classes."""
 
     score: Floats
     """The default, from 0 to 1. The share `rate` of held-out reference rows lies above 0.5."""
@@ -35,10 +35,8 @@ class Scores:
     """The paper's M-OoD: the entropy of the mean prediction of all regressions."""
     plain_entropy: Floats
     """The paper's S-OoD: the same, from the regressions with C = 1."""
-    predicted: Ints
-    """The position in `Scorer.classes` of the class that the regressions with C = 1 favour."""
     confidence: Floats
-    """The user's own model's where it gave one, else the mean probability of `predicted`."""
+    """The user's own model's where it gave one, else the highest mean probability of the regressions with C = 1."""
 
 
 @dataclass(frozen=True)
@@ -103,6 +101,14 @@ class Scorer:
         pieces = [vars(self._score_chunk(evidence.take(chunk), known)) for chunk in chunks]
         return Scores(**{name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]})
 
+    def predict(self, evidence: Evidence) -> pa.Array:
+        """The class that the regressions with C = 1 favour; null without classes."""
+        if not self.families:
+            return pa.nulls(len(evidence), pa.string())
+        sets = _with_whitened(evidence.sets, self.whitener)
+        votes = sum(np.nan_to_num(predict_family(family, sets[name])[PLAIN]) for name, family in self.families.items())
+        return pa.array(self.classes).take(np.argmax(votes, axis=1))
+
     def _score_chunk(self, evidence: Evidence, known: Mapping[str, Floats]) -> Scores:
         sets, readings = _with_whitened(evidence.sets, self.whitener), {}
         for name in self.spreads:
@@ -121,7 +127,6 @@ class Scorer:
             distance=_total(statistics, self.tails, (name for name in statistics if name != ENTROPY), count),
             entropy=statistics.get(ENTROPY, absent),
             plain_entropy=absent if plain is None else entropy(plain),
-            predicted=np.full(count, -1) if plain is None else np.where(_present(plain), plain.argmax(axis=1), -1),
             confidence=_confidence(given, plain),
         )
 

@@ -100,6 +100,11 @@ class ImageEncoder:
     def main_set(self) -> str:
         return next(kind for kind in _MAIN_SETS if kind in self.reductions)
 
+    @property
+    def network_sets(self) -> list[str]:
+        """The feature sets that come from Driftscope's own networks, and so can give saliency maps."""
+        return [kind for kind in self.reductions if kind == "pretrained" or kind in self.networks]
+
     def encode(self, media: pa.Table) -> Features:
         sets = {kind: from_vectors(media[f"{self.column}/{kind}"]) for kind in sorted(self.reductions)}
         measures = from_vectors(media[f"{self.column}/measures"])

@@ -28,14 +28,15 @@ class Pretrained(nn.Module):
         _fold_batch_norms(net, {"_conv_stem": "_bn0", "_conv_head": "_bn1"})
         for block in net._blocks:
             _fold_batch_norms(block, {"_expand_conv": "_bn0", "_depthwise_conv": "_bn1", "_project_conv": "_bn2"})
+        pooling = nn.AdaptiveAvgPool2d(1), nn.Flatten()
         self.lower = nn.Sequential(net._conv_stem, nn.ReLU6(), *net._blocks[: MIDDLE_BLOCK + 1])
-        self.upper = nn.Sequential(*net._blocks[MIDDLE_BLOCK + 1 :], net._conv_head, nn.ReLU6())
+        self.upper = nn.Sequential(*net._blocks[MIDDLE_BLOCK + 1 :], net._conv_head, nn.ReLU6(), *pooling)
         self.requires_grad_(False).to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     def forward(self, images: Tensor) -> Tensor:
         middle = self.lower(images * 2 - 1)
         quarters = nn.functional.adaptive_avg_pool2d(middle, 2).flatten(1)
-        return torch.cat([self.upper(middle).mean(dim=(2, 3)), quarters], dim=1)
+        return torch.cat([self.upper(middle), quarters], dim=1)
 
 
 def _fold_batch_norms(module: nn.Module, pairs: dict[str, str]) -> None:

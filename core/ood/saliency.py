@@ -1,0 +1,55 @@
+"""Saliency maps for a chosen image: what speaks for its class, and what sets it apart from the reference."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import SettingsError
+from ..features.images.encoder import ImageEncoder
+from ..features.images.extra import require_images
+from .ensemble import PLAIN
+from .samples import PREDICTED, Samples
+
+_NEIGHBOURS = 5
+
+
+@dataclass(frozen=True)
+class Saliency:
+    target: str | None
+    """The class that the map speaks for; None for the map of what is unlike the reference."""
+    heat: Floats
+    picture: bytes
+
+
+def saliency_maps(samples: Samples, sample: int, column: str) -> list[Saliency]:
+    """The map for the sample's predicted class, if there is one, and the map for its distance to the reference."""
+    require_images()
+    from ..features.images.saliency import overlay, saliency_map
+
+    encoder = next(encoder for encoder in samples.history.space.media if encoder.column == column)
+    assert isinstance(encoder, ImageEncoder)
+    if not encoder.network_sets:
+        raise SettingsError("Saliency maps need `pretrained` or `trained` among the --image-features.")
+    (thumbnail,) = samples.thumbnails(np.array([sample]), column)
+    if thumbnail is None:
+        return []
+    scorer, evidence = samples.scorer, samples.evidence(sample)
+    names = {kind: f"{column}/{kind}" for kind in encoder.network_sets}
+    targets: dict[str | None, dict[str, Floats]] = {}
+    predicted = samples.table[PREDICTED][sample].as_py() if PREDICTED in samples.groupings else None
+    if predicted in scorer.classes and set(names.values()) <= set(scorer.families):
+        weights = {kind: scorer.families[name][PLAIN, :-1] for kind, name in names.items()}
+        index = scorer.classes.index(predicted)
+        targets[predicted] = {kind: each[:, index] - each.mean(axis=1) for kind, each in weights.items()}
+    others = scorer.reference.rows != evidence.rows[0]
+    targets[None] = {
+        kind: _away_from(scorer.reference.sets[name][others], evidence.sets[name][0]) for kind, name in names.items()
+    }
+    heats = {target: saliency_map(encoder, thumbnail, directions) for target, directions in targets.items()}
+    return [Saliency(target, heat, overlay(thumbnail, heat)) for target, heat in heats.items()]
+
+
+def _away_from(known: Floats, own: Floats) -> Floats:
+    """The gradient of the squared distance to the nearest known rows, up to a factor."""
+    return own - known[np.argsort(np.linalg.norm(known - own, axis=1))[:_NEIGHBOURS]].mean(axis=0)
