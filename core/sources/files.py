@@ -27,19 +27,17 @@ class Listing:
     root: Path
     """The folder that the user named, or the one that holds the named file. New files do not move it."""
     is_folder: bool = False
-    base: Path | None = None
-    """What image paths are made relative to, if not `root`."""
 
     @property
     def is_images(self) -> bool:
         return all(file.suffix.lower() in IMAGES for file in self.files)
 
     def folder_of(self, file: Path) -> str:
-        return Path(os.path.relpath(file.parent, self.base or self.root)).as_posix()
+        return Path(os.path.relpath(file.parent, self.root)).as_posix()
 
     def partition_of(self, file: Path) -> dict[str, str]:
         """The columns that folders such as year=2024/site=north give to a file's rows."""
-        pairs = (part.split("=", 1) for part in Path(os.path.relpath(file.parent, self.root)).parts if "=" in part[1:])
+        pairs = (part.split("=", 1) for part in self.folder_of(file).split("/") if "=" in part[1:])
         return {unquote(key): "" if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value) for key, value in pairs}
 
 

@@ -34,10 +34,7 @@ def is_named_as_code(name: str, profile: Profile) -> bool:
 
 def numeric_hint(profile: Profile) -> str | None:
     if (code := _missing_code(profile)) is not None:
-        share = profile.counts[profile.values == code][0] / len(profile.numbers)
-        return (
-            f"{code:g} ({share:.1%} of the rows) looks like a code for a missing value; if so, give --missing {code:g}"
-        )
+        return f"{code:g} seems to stand for a missing value; if so, give --missing {code:g}"
     if profile.is_whole and 3 <= len(profile.values) <= min(12, len(profile.numbers) / 5):
         return f"{len(profile.values)} whole values; if they are codes, give --categorical"
     return None

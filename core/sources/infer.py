@@ -11,6 +11,7 @@ from .buffers import Cells, string, strings
 from .categories import MOST_SPELLINGS, choose_spellings
 from .cells import DECLARED, is_vector
 from .hints import is_named_as_code, numeric_hint, reason_to_leave_out
+from .labels import first_labels
 from .notes import shown
 from .profile import Profile
 from .roles import assign
@@ -21,17 +22,21 @@ MOST_CLASSES = 20
 """A label of whole numbers with more values is a regression target, unless they are balanced classes from 0 or 1."""
 
 
-def infer_schema(reference: pa.Table, settings: Settings) -> Schema:
-    """Give each column a kind and a role. The time columns and the ignored ones are dropped."""
+def infer_schema(reference: pa.Table, settings: Settings, stream: pa.Table | None = None) -> Schema:
+    """Give each column a kind and a role. The time columns and the ignored ones are dropped.
+
+    Training data may lack the columns with a role. `stream`, the stream's first rows, then vouches for their names,
+    and tells classes from a regression target.
+    """
     names = [name for name in reference.column_names if name not in (ROW, TIME)]
     named = (settings.by, settings.label, settings.prediction)
     names = [name for name in names if name in named or not _is_absent(reference[name])]
-    given = assign(names, settings)
+    given = assign(names, settings, None if stream is None else stream.column_names)
     kept = [name for name in dict.fromkeys([*names, *given.roles]) if name not in given.dropped]
     nothing = pa.nulls(0, pa.string())
     profiles = {name: Profile(reference[name] if name in names else nothing, settings.missing) for name in kept}
     declared = {field.name for field in reference.schema if _is_declared(field)}
-    guide = _Guide(settings, profiles, given.kinds, declared)
+    guide = _Guide(settings, profiles, given.kinds, declared, stream)
     columns = {name: guide.feature(name) for name in kept if name not in given.roles}
     columns |= guide.with_roles(given.roles)
     if not any(column.role == "feature" for column in columns.values()):
@@ -46,8 +51,16 @@ def infer_schema(reference: pa.Table, settings: Settings) -> Schema:
 class _Guide:
     """Decides on columns, from their profiles and from what the user and the file said about them."""
 
-    def __init__(self, settings: Settings, profiles: dict[str, Profile], kinds: dict[str, Kind], declared: set[str]):
+    def __init__(
+        self,
+        settings: Settings,
+        profiles: dict[str, Profile],
+        kinds: dict[str, Kind],
+        declared: set[str],
+        stream: pa.Table | None,
+    ) -> None:
         self._settings, self._profiles, self._kinds, self._declared = settings, profiles, kinds, declared
+        self._stream = stream
 
     def feature(self, name: str) -> Column:
         profile, kind = self._profiles[name], self._kinds.get(name)
@@ -88,7 +101,8 @@ class _Guide:
     def _targets(self, targets: dict[Role, str]) -> dict[str, Column]:
         """The label and the prediction: both regression targets, or both classes with the same spellings."""
         profiles = [self._profiles[name] for name in targets.values()]
-        leader = next((profile for profile in profiles if not profile.is_empty), None) or self._from_labels_file()
+        own = next((profile for profile in profiles if not profile.is_empty), None)
+        leader = own or self._from_elsewhere(list(targets.values()))
         kind = next((self._kinds[name] for name in targets.values() if name in self._kinds), None)
         is_declared = bool(self._declared & set(targets.values()))
         if kind == "numeric" or (kind is None and not is_declared and _is_regression(leader)):
@@ -99,15 +113,18 @@ class _Guide:
                 f"--prediction {targets['prediction']} holds scores, but --label {targets['label']} holds classes. "
                 f"Give it as --probabilities or, for a regression, add --numeric {targets['label']}."
             )
-        spellings = self._categorical("", "label", leader).spellings
+        spellings = self._categorical("", "label", own).spellings if own else ()
         return {
             name: Column(name=name, kind="categorical", role=role, spellings=spellings)
             for role, name in targets.items()
         }
 
-    def _from_labels_file(self) -> Profile:
-        from .labels import first_labels
-
+    def _from_elsewhere(self, names: list[str]) -> Profile:
+        """The first labels or predictions of the stream, or else of the labels file."""
+        if self._stream is not None:
+            for name in (name for name in names if name in self._stream.column_names):
+                if not (profile := Profile(self._stream[name], self._settings.missing)).is_empty:
+                    return profile
         return Profile(first_labels(self._settings), self._settings.missing)
 
     def _numeric(self, name: str, role: Role, profile: Profile, note: str | None = None) -> Column:

@@ -9,6 +9,8 @@ from .readable import Readable
 from .schema import TIME, Schema
 from .source import open_source
 
+_HEAD_ROWS = 1_000
+
 
 def open_reference(settings: Settings, given: object = None) -> Readable:
     """A given table or path, or else the file that `--reference` names."""
@@ -20,7 +22,8 @@ def read_reference(training: Readable, settings: Settings, stream: Readable | No
     pieces = list(training.batches())
     if not sum(map(len, pieces)):
         raise InputError("The reference has no rows. Check that it is the right file.")
-    schema = infer_schema(pa.concat_tables(pieces, promote_options="permissive"), settings)
-    if schema.timed and stream is not None:
-        schema = schema.model_copy(update={"timezone": next(stream.batches())[TIME].type.tz})
+    head = None if stream is None else next(stream.batches(), pa.table({})).slice(0, _HEAD_ROWS)
+    schema = infer_schema(pa.concat_tables(pieces, promote_options="permissive"), settings, head)
+    if head is not None and TIME in head.column_names:
+        schema = schema.model_copy(update={"timezone": head[TIME].type.tz})
     return schema, pa.concat_tables(training.batches(schema))

@@ -1,9 +1,9 @@
 """The columns that the settings name, found in the reference."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from glob import has_magic
-from pathlib import Path
 
 from ..errors import SettingsError
 from ..settings import Settings
@@ -28,10 +28,13 @@ class Assignments:
     dropped: set[str]
 
 
-def assign(names: Sequence[str], settings: Settings) -> Assignments:
+def assign(names: Sequence[str], settings: Settings, in_stream: Sequence[str] | None = None) -> Assignments:
+    """`in_stream` holds the stream's columns, where the reference is training data and the stream is at hand."""
     optional = {"time", *(("label",) if settings.labels else ())}
-    if _is_separate(settings.reference):
-        optional |= {"prediction", "probabilities", "id", "ignore"}
+    if in_stream is not None:
+        names = [*names, *in_stream]
+    elif settings.reference is None or _is_path(settings.reference):
+        optional |= {"prediction", "probabilities", "id", "by", "ignore", *(("label",) if settings.prediction else ())}
     named = {option: _resolve(option, names, settings, option in optional) for option in (*_ROLES, "time", "ignore")}
     names = [*names, *(name for found in named.values() for name in found)]
     named |= {option: _resolve(option, names, settings, False) for option in _KINDS}
@@ -42,11 +45,8 @@ def assign(names: Sequence[str], settings: Settings) -> Assignments:
     return Assignments(roles, kinds, {*named["ignore"], *named["time"]} - set(roles) - set(kinds))
 
 
-def _is_separate(reference: str | None) -> bool:
-    """Whether the reference is training data, or a frame given to a monitor, and not a part of the stream."""
-    return (
-        reference is None or has_magic(reference) or (not reference.isdigit() and Path(reference).expanduser().exists())
-    )
+def _is_path(reference: str) -> bool:
+    return has_magic(reference) or (not reference.isdigit() and os.path.exists(reference))  # noqa: PTH110 - never raises
 
 
 def _resolve(option: str, names: Sequence[str], settings: Settings, optional: bool) -> list[str]:

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import replace
 from functools import cached_property, partial
 from itertools import chain
 from pathlib import Path
@@ -28,7 +27,7 @@ from .pieces import Origin, Placed, read_pieces
 from .schema import ROW, TIME, Schema
 from .times import Survey, TimeReader, survey_times
 
-_MAY_BE_ABSENT = ("id", "prediction", "probability", "left_out")
+_MAY_BE_ABSENT = ("label", "id", "prediction", "probability", "segment", "left_out")
 
 
 class Source:
@@ -114,22 +113,19 @@ class Source:
 
     def _optional_roles(self) -> Collection[str]:
         label = ("label",) if self._settings.labels or not self.files else ()
-        return (*label, *_MAY_BE_ABSENT) if self._is_reference else (*label, "left_out")
+        return _MAY_BE_ABSENT if self._is_reference else (*label, "left_out")
 
 
-def open_source(source: Any, settings: Settings, *, reference: bool = False, root: Path | None = None) -> Source:
+def open_source(source: Any, settings: Settings, *, reference: bool = False) -> Source:
     """Open a file, a folder, a glob, a list of those, or an Arrow, pandas or Polars table. No row is read.
 
-    A separate `reference` may lack the time, id, prediction and probability columns. Image paths are made relative
-    to `root`, by default the source's own.
+    A separate `reference` may lack the time, and the columns that have a role.
     """
     paths = source if isinstance(source, list | tuple) else [source]
     if not all(isinstance(path, str | os.PathLike) for path in paths):
         return Source(frame_table(source), settings, reference)
-    reference = reference or [os.fspath(path) for path in paths] == [settings.reference]
     others = [] if reference else [other for other in (settings.reference, settings.labels) if other]
-    listing = list_files(paths, others)
-    return Source(replace(listing, base=root), settings, reference)
+    return Source(list_files(paths, others), settings, reference)
 
 
 def _image_origin(listing: Listing, settings: Settings) -> Origin:
@@ -137,5 +133,5 @@ def _image_origin(listing: Listing, settings: Settings) -> Origin:
 
     if not listing.is_folder:
         raise InputError(f"{listing.files[0]} is an image. Give a folder of images, or a table of their paths.")
-    table = list_images(listing.root, listing.base, timed=settings.time == (MODIFIED,))
+    table = list_images(listing.root, timed=settings.time == (MODIFIED,))
     return Origin(str(listing.root), lambda _: (Piece(part, {"format": "folder of images"}) for part in sliced(table)))

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 
@@ -26,11 +27,18 @@ def write_table(tables: pa.Table | Iterable[pa.Table], path: str | Path) -> None
     stream = iter([tables] if isinstance(tables, pa.Table) else tables)
     if suffix == ".csv":
         stream = map(_for_csv, stream)
-    aside = path.with_name(f".{path.name}.{os.getpid()}.part")
+    with written_aside(path) as aside:
+        _write(stream, csv.CSVWriter if suffix == ".csv" else pq.ParquetWriter, aside)
+
+
+@contextmanager
+def written_aside(path: Path) -> Iterator[Path]:
+    """A temporary file to write, which takes the place of `path` once it is whole."""
+    aside = path.parent / f".{path.name}.{os.getpid()}.part"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            _write(stream, csv.CSVWriter if suffix == ".csv" else pq.ParquetWriter, aside)
+            yield aside
             aside.replace(path)
         finally:
             aside.unlink(missing_ok=True)

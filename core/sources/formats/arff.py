@@ -24,10 +24,12 @@ _SPARSE_CELL = re.compile(rf"(\d+)\s+({_TOKEN})")
 
 
 def is_arff(start: bytes) -> bool:
-    return re.match(rb"(?i)(?:\s++|%.*+)*+@relation\b", start) is not None
+    return re.match(rb"(?i)(?:\s++|%[^\r\n]*+)*+@relation\b", start) is not None
 
 
 def read_arff(start: bytes, chunks: Iterator[bytes], where: str, request: Request) -> Iterator[Piece]:
+    if b"\n" not in start:
+        start, chunks = start.replace(b"\r", b"\n"), (chunk.replace(b"\r", b"\n") for chunk in chunks)
     data = _DATA.search(start)
     attributes = _ATTRIBUTE.findall(start[: data.start()].decode()) if data else []
     if not data or not attributes:

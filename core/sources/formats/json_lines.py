@@ -18,10 +18,11 @@ from .columnar import flattened
 from .piece import Piece, Request, check_width
 
 _RECORDS_A_PIECE = 20_000
+_REMARKS = re.compile(rb"\A(?:\s++|(?:#|//|```)[^\r\n]*+)++")
 
 
 def is_json(start: bytes) -> bool:
-    return re.match(rb'\s*(\[\s*)?\{\s*["}]|\s*\[\s*\]\s*$', start) is not None
+    return re.match(rb'(\[\s*)?\{\s*["}]|\[\s*\]\s*$', _REMARKS.sub(b"", start)) is not None
 
 
 def read_json(start: bytes, chunks: Iterator[bytes], where: str, request: Request) -> Iterator[Piece]:
@@ -40,7 +41,7 @@ def read_json(start: bytes, chunks: Iterator[bytes], where: str, request: Reques
 
 
 def _starts_with_record(start: bytes) -> bool:
-    line, _, rest = start.lstrip().partition(b"\n")
+    line, _, rest = _REMARKS.sub(b"", start).replace(b"\r", b"\n").partition(b"\n")
     with suppress(ValueError, RecursionError):
         record = json.loads(line)
         return isinstance(record, dict) and (bool(rest.strip()) or _wrapped_records(record) is None)
@@ -67,9 +68,9 @@ def _without_times(field: pa.Field) -> pa.Field:
 
 def _records(chunk: bytes, lines_before: int, where: str, request: Request) -> Iterator[Mapping[str, Any]]:
     for number, line in enumerate(chunk.splitlines(), lines_before + 1):
-        record = None
+        record, line = None, _REMARKS.sub(b"", line)
         with suppress(ValueError, RecursionError):
-            record = json.loads(line, strict=False)
+            record = json.loads(line.rstrip(b", \t"), strict=False)
         if isinstance(record, dict):
             yield record
         elif line.strip() and not chunk.endswith((b"\n", b"\r")):

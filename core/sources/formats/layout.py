@@ -106,7 +106,7 @@ def _find_header(rows: list[list[str]], body: list[list[str]], width: int) -> tu
         full = [position for position in full if position > gaps[0]]
     worded = []
     for position in full:
-        if not words(position):
+        if not words(position) or _is_data(rows[position]):
             break
         worded.append(position)
     if not worded:
@@ -116,9 +116,15 @@ def _find_header(rows: list[list[str]], body: list[list[str]], width: int) -> tu
     is_units = (
         len(below) == width
         and not any(is_value(below[at]) and below[at] != "1" for at in typed)
-        and (len(words(header + 1)) > 1 or any(cell.startswith(("(", "[")) for cell in words(header + 1)))
+        and any(len(typed) > 1 or cell.startswith(("(", "[")) for cell in words(header + 1))
     )
     return header, header + 1 + is_units
+
+
+def _is_data(row: Row) -> bool:
+    """Whether a row is mostly numbers, and not in the rising order of years or wavelengths that name columns."""
+    numbers = [float(cell) for cell in row if re.fullmatch(r"-?\d+(\.\d+)?", cell)]
+    return len(numbers) > sum(map(_is_word, row)) and numbers != sorted(set(numbers))
 
 
 def _could_span(row: Row, width: int, filled: int) -> bool:
