@@ -12,9 +12,10 @@ from .theme.parts import THEME, TOKENS_CSS, asset
 from .view import Tab
 
 STYLE = Markup(TOKENS_CSS + asset("page.css"))
+SCRIPT = Markup(";\n".join(map(asset, ("page.js", "signals.js"))))
 LOGO = Markup(asset("logo.svg"))
 _TEMPLATES = Environment(autoescape=True)
-PAGE = _TEMPLATES.from_string(asset("page.html"), {"style": STYLE, "logo": LOGO, "script": Markup(asset("page.js"))})
+PAGE = _TEMPLATES.from_string(asset("page.html"), {"style": STYLE, "logo": LOGO, "script": SCRIPT})
 GATE = _TEMPLATES.from_string(asset("gate.html"), {"style": STYLE, "logo": LOGO})
 
 

@@ -3,6 +3,7 @@ from contextlib import ExitStack
 
 import pytest
 from browser import Viewer, chromium, serving
+from viewer_stores import MONTHS, built, monthly_table
 
 
 @pytest.fixture(scope="session")
@@ -31,3 +32,9 @@ def open_viewer(browser, caplog):
         problems = [problem for viewer in viewers for problem in viewer.problems]
         problems += [caplog.handler.format(log) for log in caplog.get_records("call") if log.levelno >= logging.ERROR]
     assert not problems
+
+
+@pytest.fixture(scope="session")
+def monthly(tmp_path_factory):
+    """The store of `viewer_stores.monthly_table`, with every stage. Do not change it."""
+    return built(tmp_path_factory.mktemp("viewer") / "monthly", monthly_table(), **MONTHS)

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 MOST_COLUMNS = 200
 RATES = {"missing_rate": "Missing", "unseen_rate": "Unseen", "out_of_range_rate": "Out of range", "stuck_rate": "Stuck"}
+STUCK_FROM = 0.25
+"""Shorter runs of one value are everyday chance."""
 DISTANCES = {"ks": "KS", "wasserstein": "Wasserstein", "jensen_shannon": "Jensen-Shannon", "psi": "PSI"}
 
 
@@ -121,6 +123,7 @@ def quality_html(store: "History", window: int) -> Markup:
     if notice := unscored(store, window) or stage_off(store, "drift"):
         return notice
     lines = _lines(store, window, "columns")
+    lines = [line if (line["stuck_rate"] or 0) >= STUCK_FROM else {**line, "stuck_rate": None} for line in lines]
     faulty = sorted((line for line in lines if _worst(line)), key=_worst, reverse=True)
     if not faulty:
         return empty("All clean", f"No missing, unseen, out-of-range or stuck values in {count(len(lines), 'column')}.")

@@ -30,7 +30,7 @@ class OverviewView(View):
             self.timeline.layout,
             beside(
                 card("What changed", "This window against the reference, the largest change first.", reasons),
-                card("Data quality", "The share of this window's rows with each kind of fault.", quality),
+                card("Data quality", "Shares of this window's rows. Stuck is one value in an unbroken run.", quality),
                 least=420,
             ),
             card("Columns", COLUMNS_HINT, columns),

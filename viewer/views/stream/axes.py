@@ -70,8 +70,10 @@ def axis_names(store: History) -> list[str]:
 
 
 def most_changed(store: History, window: int, names: Sequence[str], most: int) -> list[str]:
-    """Of these columns, those that the window's tests blame most, in the table's own order."""
+    """Of these columns, those that changed most in a window, in the table's own order."""
     ranking = store.table(window, "columns", ["column"])
+    if ranking is None and (degrees := store.table(window, "degrees")) is not None:
+        ranking = degrees.sort_by([("degree", "descending")])
     ranked = [] if ranking is None else [name for name in ranking["column"].to_pylist() if name in names]
     chosen = list(dict.fromkeys([*ranked, *names]))[:most]
     return [name for name in names if name in chosen]

@@ -173,4 +173,6 @@ def _key(query: Query, scene: Scene, store: History) -> Markup:
         keys.append(f"No difference from {scene.diff.against}, or it has no rows")
     if len(scene.rings["x"]) or len(scene.paths["x0"]):
         keys.append(html("Rings and paths of incomplete rows: sure {} unsure", ramp(UNCERTAINTY)))
+    elif query.kind != "pca" and (incomplete := store.summary(query.window).get("incomplete_rows")):
+        keys.append(f"{incomplete:,} incomplete; the PCA shows how sure their places are")
     return html('<div class="keys">{}</div>', join(html("<span>{}</span>", key) for key in keys))
