@@ -1,13 +1,39 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALLED := .venv/.installed
+PACKAGE := build/package
 
-.PHONY: install demo test lint types
+.PHONY: install demo test lint types browser constraints
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '.[images,dask,dev]'
+	touch $@
+
+demo: $(INSTALLED)
+	$(BIN)/driftscope demo
+
+test: $(INSTALLED) browser
+	$(BIN)/pytest -q -n 2 --dist loadfile $(ARGS)
+
+browser: $(INSTALLED)
+	@.ci/install-browser
+
+lint: $(INSTALLED) $(PACKAGE)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	PYTHONPATH=$(PACKAGE) $(BIN)/lint-imports --no-cache
+
+types: $(INSTALLED) $(PACKAGE)
+	MYPYPATH=$(PACKAGE) $(BIN)/mypy -p driftscope
 
 # mypy and import-linter need the folders laid out as the one package that the wheel installs.
-build/package:
-	mkdir -p $@/driftscope
-	ln -sfn $(foreach part,$(wildcard api/*.py*) cli core flows tasks viewer,../../../$(part)) $@/driftscope/
+$(PACKAGE): api
+	rm -rf $@ && mkdir -p $@/driftscope
+	ln -s $(addprefix ../../../,$(wildcard api/*.py api/*.pyi) cli core flows tasks viewer) $@/driftscope/
 
-types:
-	$(MAKE) -sB build/package
-	MYPYPATH=build/package $(BIN)/mypy -p driftscope
+# Pin what is in .venv now.
+constraints:
+	$(BIN)/python -m pip freeze --exclude-editable | sed 's/+cpu$$//' > constraints.txt

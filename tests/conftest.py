@@ -10,6 +10,10 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def private_cache(tmp_path_factory):
-    """Keep the tests' memos out of the user's cache."""
+def private_environment(tmp_path_factory):
+    """Keep the tests away from the user's cache, Prefect server and webhook."""
+    for name in ("PREFECT_API_URL", "PREFECT_API_KEY", "PREFECT_PROFILE", "DRIFTSCOPE_WEBHOOK"):
+        os.environ.pop(name, None)
     os.environ["DRIFTSCOPE_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))
+    os.environ["DRIFTSCOPE_RUNNER"] = "inline"

@@ -6,12 +6,11 @@ from typing import Any
 
 import click
 
-from ...core.errors import SettingsError
 from ...core.pipeline.outcome import Outcome
 from ...core.pipeline.run import run
 from ...core.settings import GROUPS
 from ..console import progress_bar
-from ..invocation import Invocation, split_options
+from ..invocation import Invocation, read_job
 from ..options import Sectioned, config_option, given_options, settings_options
 from ..summary import newest_has_alarm, print_outcome
 
@@ -20,16 +19,8 @@ DRIFT = 3
 
 def run_and_report(source: Sequence[str], store: Path | None, options: Mapping[str, Any]) -> tuple[Outcome, Invocation]:
     """Run with a progress bar, and print the summary. The options may name the source and the store."""
-    rest = dict(options)
-    named_source, named_store = rest.pop("source", None), rest.pop("store", None)
-    chosen = (source[0] if len(source) == 1 else list(source)) if source else named_source
-    if not chosen:
-        raise SettingsError("Name the source: driftscope run SOURCE --store DIR.")
-    if not (store or named_store):
-        raise SettingsError("Say where the results go, with --store DIR.")
-    path = store or Path(str(named_store))
-    invocation, settings = split_options(rest)
-    with progress_bar() as progress:
+    chosen, path, invocation, settings = read_job(source, store, options)
+    with invocation.watching(path), progress_bar() as progress:
         runner, rebuild, forget = invocation.runner_factory(path), invocation.rebuild, invocation.forget
         outcome = run(chosen, path, settings, runner=runner, rebuild=rebuild, forget=forget, progress=progress)
     print_outcome(outcome)

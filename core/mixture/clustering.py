@@ -17,8 +17,8 @@ from .subspace import Subspace
 def load_mixture(parts: Mapping[str, Part]) -> tuple[Subspace, Mixture]:
     """The subspace and the mixture in the mixture stage's saved state."""
     arrays, meta = parts["mixture"].arrays, parts["mixture"].meta
-    gaussians = Gaussians(arrays["counts"], arrays["means"], arrays["scatters"])
-    mixture = Mixture(gaussians, arrays["ids"], meta["next_id"], arrays["buffer"], meta["seen"])
+    gaussians, regions = (Gaussians(**parts[name].arrays) for name in ("gaussians", "regions"))
+    mixture = Mixture(gaussians, regions, arrays["ids"], meta["next_id"], arrays["buffer"], meta["seen"])
     return Subspace(parts["subspace"].arrays.get("axes")), mixture
 
 

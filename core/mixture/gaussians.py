@@ -40,6 +40,9 @@ class Gaussians:
     def __len__(self) -> int:
         return len(self.counts)
 
+    def arrays(self) -> dict[str, Floats]:
+        return {"counts": self.counts, "means": self.means, "scatters": self.scatters}
+
     def take(self, which: Ints) -> Self:
         return type(self)(self.counts[which], self.means[which], self.scatters[which])
 

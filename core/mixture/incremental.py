@@ -1,8 +1,11 @@
 """The online step of DriftVis (Yang et al., 2020, section 4.1).
 
 A row inside some Gaussian's 95% region joins the likeliest such Gaussian. Any other row waits in a buffer. A full
-buffer is clustered, and its clusters become new components if they explain the stream better than the tails of the
-old ones do; the other rows join their likeliest Gaussian after all, so that no covariance is left truncated.
+buffer is clustered, and its clusters become new components unless they are just the tails of the old ones. Those
+join their likeliest Gaussian after all, so that no covariance is left truncated.
+
+The regions are redrawn only when the buffer is emptied. If they followed every row, one Gaussian would stretch along
+with a slow change, such as a season's, and no row would ever fall outside.
 """
 
 from collections.abc import Collection
@@ -10,7 +13,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import bdtrc, logsumexp
 
 from ..arrays import Bools, Floats, Ints
 from .gaussians import Gaussians
@@ -18,10 +21,10 @@ from .offline import RIDGE, fit_mixture
 
 MOST_GAUSSIANS = 20
 MOST_NEW_AT_ONCE = 3
-BUFFER_ROWS = (15, 400)
+BUFFER_ROWS = (15, 200)
 """Bounds on the default buffer: enough rows for a covariance, and few enough that an old stream still responds."""
-STEP_SHARE = 0.02
-"""Rows are taken in batches of this share of the rows so far, which barely move the Gaussians."""
+TAIL_SHARE = 0.1
+"""The tails of an unchanged stream are 5% of its rows; twice that allows for regions drawn from few rows."""
 WILD = 10
 """A row this many times beyond every region's limit updates nothing: one absurd value must not inflate a Gaussian."""
 MOST_EVIDENCE = 12.0
@@ -41,6 +44,8 @@ class Mixture:
     """A component is one Gaussian, or several once an analyst has merged them."""
 
     gaussians: Gaussians
+    regions: Gaussians
+    """The Gaussians as they were when the buffer was last emptied."""
     ids: Ints
     """The component of each Gaussian."""
     next_id: int
@@ -51,7 +56,7 @@ class Mixture:
     @classmethod
     def fit(cls, points: Floats, rng: np.random.Generator) -> Self:
         gaussians = _clusters(points, rng, most=10)
-        return cls(gaussians, np.arange(len(gaussians)), len(gaussians), points[:0])
+        return cls(gaussians, gaussians, np.arange(len(gaussians)), len(gaussians), points[:0])
 
     def assign(self, points: Floats) -> tuple[Ints, Bools]:
         """Each row's likeliest component, and whether any Gaussian's region holds the row."""
@@ -61,12 +66,12 @@ class Mixture:
 
     def learn(self, points: Floats, rng: np.random.Generator, buffer_rows: int | None = None) -> Self:
         """The mixture after these rows. `buffer_rows` defaults to half of the mean component's size."""
-        mixture, start = self, 0
-        while start < len(points):
-            total = mixture.gaussians.counts.sum()
-            stop = start + max(1, int(total * STEP_SHARE))
-            mixture, start = mixture._match(points[start:stop]), stop
-            if len(mixture.buffer) >= (buffer_rows or np.clip(total / len(set(mixture.ids)) / 2, *BUFFER_ROWS)):
+        mixture = self
+        while len(points):
+            half_mean = mixture.regions.counts.sum() / len(set(mixture.ids.tolist())) / 2
+            full = buffer_rows or int(np.clip(half_mean, *BUFFER_ROWS))
+            mixture, points = mixture._match(points, room=max(1, full - len(mixture.buffer)))
+            if len(mixture.buffer) >= full:
                 mixture = mixture._empty_buffer(rng)
         return mixture
 
@@ -81,24 +86,28 @@ class Mixture:
             return self
         return self._with(Gaussians.of(points, np.zeros(len(points), dtype=np.int64), 1), np.array([component]))
 
-    def _match(self, points: Floats) -> Self:
-        distances = self.gaussians.distances(points)
-        inside = distances <= self.gaussians.limits
-        matched = inside.any(axis=1)
-        choice = np.where(inside, self.gaussians.log_joint(distances), -np.inf).argmax(axis=1)
-        gaussians = self.gaussians.updated(points[matched], choice[matched]) if matched.any() else self.gaussians
-        buffer = np.concatenate([self.buffer, points[~matched]])
-        return replace(self, gaussians=gaussians, buffer=buffer, seen=self.seen + len(points))
+    def _match(self, points: Floats, room: int) -> tuple[Self, Floats]:
+        """Take rows in until `room` of them are unmatched, and hand back the rest."""
+        distances = self.regions.distances(points)
+        inside = distances <= self.regions.limits
+        choice = np.where(inside, self.regions.log_joint(distances), -np.inf).argmax(axis=1)
+        count = min(len(points), int(np.searchsorted(np.cumsum(~inside.any(axis=1)), room)) + 1)
+        taken, matched = points[:count], inside[:count].any(axis=1)
+        gaussians = self.gaussians.updated(taken[matched], choice[:count][matched])
+        buffer = np.concatenate([self.buffer, taken[~matched]])
+        return replace(self, gaussians=gaussians, buffer=buffer, seen=self.seen + count), points[count:]
 
     def _empty_buffer(self, rng: np.random.Generator) -> Self:
         candidates = _clusters(self.buffer, rng, MOST_NEW_AT_ONCE)
         groups = candidates.likeliest(self.buffer)
         distances = self.gaussians.distances(self.buffer)
-        log_joint = self.gaussians.log_joint(distances)
-        known = logsumexp(log_joint, axis=1)
+        likeliest = self.gaussians.log_joint(distances).argmax(axis=1)
+        tame = (distances <= WILD * self.gaussians.limits).any(axis=1)
+        stretched = self.gaussians.updated(self.buffer[tame], likeliest[tame])
+        known = logsumexp(stretched.log_joint(stretched.distances(self.buffer)), axis=1)
         founders = np.array([g for g in np.unique(groups) if self._is_new(groups == g, known)], dtype=np.int64)
-        returning = ~np.isin(groups, founders) & (distances <= WILD * self.gaussians.limits).any(axis=1)
-        gaussians = self.gaussians.updated(self.buffer[returning], log_joint[returning].argmax(axis=1))
+        returning = ~np.isin(groups, founders) & tame
+        gaussians = self.gaussians.updated(self.buffer[returning], likeliest[returning])
         emptied = replace(
             self, gaussians=gaussians, buffer=self.buffer[:0], seen=0, next_id=self.next_id + len(founders)
         )
@@ -106,14 +115,17 @@ class Mixture:
         return emptied._with(new, self.next_id + np.arange(len(founders)))
 
     def _is_new(self, members: Bools, known: Floats) -> bool:
-        """Whether a Gaussian on these buffered rows lowers the BIC of all rows seen since the buffer was emptied.
+        """Whether these buffered rows are too many to be tails, or too far off for the old Gaussians to stretch to.
 
-        With weight w it changes the density p to (1 − w)p + wq. The matched rows are gone, and are taken to have q = 0.
+        The second is the BIC of all rows seen since the buffer was emptied: with weight w, a new Gaussian q changes the
+        density from p to (1 − w)p + wq. The matched rows are gone, and are taken to have q = 0.
         """
         points = self.buffer[members]
         count, d = points.shape
         if count < min(BUFFER_ROWS[0], len(self.buffer)):
             return False
+        if bdtrc(count - 1, self.seen, TAIL_SHARE) < 0.01:
+            return True
         own = Gaussians.of(points, np.zeros(count, dtype=np.int64), 1)
         weight = count / (self.seen + 1)
         odds = np.log(weight / (1 - weight)) + own.log_joint(own.distances(points))[:, 0] - known[members]
@@ -129,4 +141,4 @@ class Mixture:
             kept, gone = gaussians.closest_pair()
             groups = np.insert(np.arange(len(gaussians) - 1), gone, kept)
             gaussians, ids = gaussians.pooled(groups), np.delete(ids, gone)
-        return replace(self, gaussians=gaussians, ids=ids)
+        return replace(self, gaussians=gaussians, regions=gaussians, ids=ids)

@@ -82,13 +82,14 @@ class MixtureStage(Stage):
         return self.mixture.merge({*decision.components, *self.mixture.assign(rows)[0].tolist()})
 
     def save(self) -> Mapping[str, Part]:
-        mixture, gaussians, axes = self.mixture, self.mixture.gaussians, self.subspace.axes
-        arrays = {"counts": gaussians.counts, "means": gaussians.means, "scatters": gaussians.scatters}
+        mixture, axes = self.mixture, self.subspace.axes
         lives = [[c, self.born[c], self.last_seen[c]] for c in self.born]
         return {
             "subspace": Part({} if axes is None else {"axes": axes}),
+            "gaussians": Part(mixture.gaussians.arrays()),
+            "regions": Part(mixture.regions.arrays()),
             "mixture": Part(
-                arrays | {"ids": mixture.ids, "buffer": mixture.buffer},
+                {"ids": mixture.ids, "buffer": mixture.buffer},
                 {"next_id": mixture.next_id, "seen": mixture.seen, "lives": lives},
             ),
         }

@@ -78,10 +78,22 @@ def stored_stream(store: Store, length: int) -> Iterator[pa.Table]:
 
 
 def with_inputs(
-    windows: Iterable[Window], labels: LabelFeed, decisions: Iterable[Decision], least: int
+    windows: Iterable[Window], labels: LabelFeed, decisions: Iterable[Decision], settings: Settings
 ) -> Iterator[Window]:
     """Give each window that will be scored its late labels and its decisions."""
-    grouped = by_window(decisions)
-    for window in windows:
-        arrivals = labels.take(window) if len(window.rows) >= least else None
+    grouped, least = by_window(decisions), settings.min_rows
+    marked = _newest_marked(windows, least) if settings.labels else ((window, False) for window in windows)
+    for window, newest in marked:
+        arrivals = labels.take(window, newest=newest) if len(window.rows) >= least else None
         yield replace(window, arrivals=arrivals, decisions=grouped.get(window.number, ()))
+
+
+def _newest_marked(windows: Iterable[Window], least: int) -> Iterator[tuple[Window, bool]]:
+    """Each window, and whether it is the last that will be scored. Labels that come between windows go to that one."""
+    held: list[Window] = []
+    for window in windows:
+        if len(window.rows) >= least:
+            yield from ((earlier, False) for earlier in held)
+            held = []
+        held.append(window)
+    yield from ((window, window is held[0]) for window in held)

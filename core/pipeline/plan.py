@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, SettingsError
+from ..features.folders import folder_settings, is_image_folder
 from ..settings import Settings
 from ..settings.reading import ReadingSettings
 from ..sources.readable import Readable
@@ -95,6 +96,9 @@ def plan_run(
     with locked(path):
         remembered = remembered_settings(path)
         settings = merged(remembered, options)
+        first = source[0] if isinstance(source, list | tuple) and source else source
+        if remembered is None and isinstance(first, str | PathLike) and is_image_folder(Path(first)):
+            settings = merged(settings, folder_settings(Path(first), settings.model_dump()))
         opened = before = open_source(source, settings)
         if remembered is not None:
             _check_changes(path, remembered, settings, rebuild)

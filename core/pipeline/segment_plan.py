@@ -1,6 +1,7 @@
 """The plan for `--by`: each segment has a store, a reference and windows of its own."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from ..errors import SettingsError
 from ..sources.readable import Readable
@@ -20,6 +21,7 @@ from .store_plan import StorePlan
 class SegmentJob:
     name: str
     request: Request
+    has_work: bool
 
     def __call__(self, runner: Runner) -> Outcome:
         with locked(self.request.store):
@@ -63,7 +65,7 @@ class SegmentPlan(Plan):
         whole = self.request
         request = replace(
             whole,
-            store=segment_folder(self.store, value),
+            store=segment_folder(self.store.absolute(), value),
             source=self._segment(whole.source, value),
             before=self._segment(whole.before, value),
             training=self._segment(whole.training, value)
@@ -72,11 +74,12 @@ class SegmentPlan(Plan):
         )
         try:
             with locked(request.store):
-                self.has_work |= StorePlan(request).has_work
+                has_work = StorePlan(request).has_work
         except ShortReference as error:
             self._notes.append(f"Segment {value!r} is not monitored yet. {error}")
         else:
-            self._jobs.append(SegmentJob(value, request))
+            self._jobs.append(SegmentJob(value, request, has_work))
+            self.has_work |= has_work
 
     def _split(self, source: Readable) -> Split:
         assert self.settings.by is not None
@@ -84,4 +87,4 @@ class SegmentPlan(Plan):
         return self._splits.setdefault(id(source), Split(source, self.settings.by, folder))
 
     def _segment(self, source: Readable, value: str) -> Segment:
-        return Segment(self._split(source), value, source.root)
+        return Segment(self._split(source), value, (source.root or Path()).absolute())

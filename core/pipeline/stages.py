@@ -1,9 +1,9 @@
 """The order of a window's stages, and one window's way through them. Every runner goes through here."""
 
+import sys
 from collections.abc import Callable
 from functools import cached_property
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any, Self
 
 import pyarrow as pa
@@ -45,8 +45,6 @@ def run_stage(stage: Stage, work: Work) -> Output:
 
 def _thread_pools() -> ThreadpoolController:
     """Finding the pools is slow, so it is repeated only once another library that brings one has been imported."""
-    import sys
-
     import sklearn.cluster  # noqa: F401  (stages import it late, and its pool must be known before they do)
 
     loaded = tuple(name for name in ("openTSNE", "torch", "numba") if name in sys.modules)
@@ -63,7 +61,7 @@ class Pipeline:
         self.stages: list[Stage] = [
             getattr(import_module(f"...{module}", __name__), class_name)(context)
             for name, (module, class_name) in ORDER.items()
-            if (name not in OPTIONAL_STAGES or name in context.settings.stages) and find_spec(f"...{module}", __name__)
+            if name not in OPTIONAL_STAGES or name in context.settings.stages
         ]
 
     @classmethod

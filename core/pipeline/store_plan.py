@@ -70,8 +70,8 @@ class StorePlan(Plan):
             first,
             self._windows,
             replacing=old is not None and first < self._stored,
-            root=self.request.source.root or Path.cwd(),
-            reference_root=self._training.root if self._training else None,
+            root=(self.request.source.root or Path()).absolute(),
+            reference_root=self._training.root.absolute() if self._training and self._training.root else None,
             stored=self._old_results,
             expected=lambda: cutter.expected,
         )
@@ -163,7 +163,7 @@ class StorePlan(Plan):
         old = self._old
         same_cuts = old is not None and not changed(old.settings, self.settings, WindowSettings, ReadingSettings)
         labels = LabelFeed(self.settings, stream.schema, old if same_cuts else None)
-        windows = with_inputs(stream.windows, labels, self._decisions, self.settings.min_rows)
+        windows = with_inputs(stream.windows, labels, self._decisions, self.settings)
         self._stream, self._first, self._windows, self._cause = stream, REFERENCE, windows, None
         for window in windows:
             self._cause = self._difference(window)

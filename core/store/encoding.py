@@ -14,6 +14,7 @@ import safetensors
 import safetensors.numpy
 from xxhash import xxh3_128, xxh3_128_hexdigest
 
+from ..sources.buffers import to_numpy, whole
 from .part import Part
 
 LARGE_ROWS = 20_000
@@ -96,13 +97,13 @@ def table_digest(table: pa.Table) -> str:
     """A hash of a table's names and values, however it is sliced or chunked."""
     hashed = xxh3_128(json.dumps([table.column_names, len(table)]).encode())
     for column in table.columns:
-        _hash_values(hashed, column.combine_chunks())
+        _hash_values(hashed, whole(column))
     return hashed.hexdigest()
 
 
 def _hash_values(hashed: xxh3_128, values: pa.Array) -> None:
     if values.null_count:
-        hashed.update(values.is_null().to_numpy(zero_copy_only=False).tobytes())
+        hashed.update(to_numpy(values.is_null()).tobytes())
         values = values.drop_null()
     if not len(values):
         return
@@ -114,4 +115,4 @@ def _hash_values(hashed: xxh3_128, values: pa.Array) -> None:
         _hash_values(hashed, pc.list_value_length(values))
         _hash_values(hashed, values.flatten())
     else:
-        hashed.update(values.to_numpy(zero_copy_only=False).view(np.uint8))
+        hashed.update(to_numpy(values).view(np.uint8))

@@ -102,6 +102,8 @@ class Store(Folders):
         return complete(self.record(window)["summary"])
 
     def row_spans(self) -> Iterable[tuple[int | None, int | None]]:
-        reference = self.summary(REFERENCE)
-        yield reference["first_row"], reference["last_row"]
+        try:
+            yield self.summary(REFERENCE)["first_row"], self.summary(REFERENCE)["last_row"]
+        except StoreError:
+            yield None, None
         yield from zip(self.timeline["first_row"].to_pylist(), self.timeline["last_row"].to_pylist(), strict=True)

@@ -2,11 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cache
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 import pyarrow as pa
+
+from ..adaptation import summary as adaptation
+from ..drift import summary as drift
+from ..mixture import summary as mixture
+from ..ood import summary as ood
+from ..projection import summary as projection
 
 FIELDS = [
     pa.field("window", pa.int64()),
@@ -31,10 +35,7 @@ FIELDS = [
 def timeline_schema(by_rows: bool) -> pa.Schema:
     """The bounds are row numbers or ISO times, as the windows are cut."""
     fields = [f.with_type(pa.int64()) if by_rows and f.name in ("start", "end") else f for f in FIELDS]
-    for package in ("drift", "adaptation", "mixture", "ood", "projection"):
-        if find_spec(f"...{package}.summary", __name__):
-            fields += import_module(f"...{package}.summary", __name__).FIELDS
-    return pa.schema(fields)
+    return pa.schema([*fields, *drift.FIELDS, *adaptation.FIELDS, *mixture.FIELDS, *ood.FIELDS, *projection.FIELDS])
 
 
 def complete(summary: Mapping[str, Any]) -> dict[str, Any]:

@@ -71,6 +71,8 @@ def find_holes(stored: Fingerprints, source: Fingerprints | None, window_span: i
         if before == len(stored.rows):
             return [Hole(0, 0, end)]
         here, there = np.array([0]), np.array([before])
+    elif source.hashes[0] == stored.hashes[0] and not _equal_before(source, stored, here[0], there[0]):
+        here, there = np.r_[0, here], np.r_[0, there]  # rows were deleted near the start, and not before it
     offsets = stored.rows[there] - source.rows[here]
     holes = [Hole(0, 0, int(offsets[0]))] if offsets[0] > 0 else []
     for jump in np.flatnonzero(np.diff(offsets) >= window_span):
@@ -126,6 +128,10 @@ def _goes_on_later(source: Fingerprints, stored: Fingerprints, position: int) ->
         return False
     rest, latest = source.times[position:], stored.times.max()
     return bool(rest.min() > latest or (rest.min() == latest and position == 0))
+
+
+def _equal_before(source: Fingerprints, stored: Fingerprints, here: int, there: int) -> bool:
+    return there >= here and np.array_equal(source.hashes[:here], stored.hashes[there - here : there])
 
 
 def _last_equal(source: Fingerprints, stored: Fingerprints, here: int, there: int, stop: int) -> int:

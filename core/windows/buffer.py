@@ -6,12 +6,13 @@ import numpy as np
 import pyarrow as pa
 
 from ..arrays import Ints
+from ..sources.buffers import to_numpy
 from ..sources.schema import TIME
 
 
 def times_of(rows: pa.Table) -> Ints:
     """The rows' times, in microseconds."""
-    return rows[TIME].cast(pa.int64()).to_numpy()
+    return to_numpy(rows[TIME])
 
 
 class Buffer:

@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta, tzinfo
+from zoneinfo import ZoneInfo
 
 import pyarrow as pa
 
@@ -14,11 +15,7 @@ _MICROSECOND = timedelta(microseconds=1)
 
 class Clock:
     def __init__(self, column: pa.DataType) -> None:
-        self.zone: tzinfo | None = pa.lib.string_to_tzinfo(column.tz) if column.tz else None
-        if hasattr(self.zone, "localize"):  # pyarrow prefers pytz, whose zones do not follow arithmetic
-            from zoneinfo import ZoneInfo
-
-            self.zone = ZoneInfo(name) if (name := getattr(self.zone, "zone", None)) else self.zone
+        self.zone = _zone(column.tz) if column.tz else None
 
     def moment(self, microseconds: int) -> datetime:
         moment = _EPOCH + int(microseconds) * _MICROSECOND
@@ -37,6 +34,11 @@ class Clock:
         if bounds[0] >= bounds[1]:
             raise SettingsError(f"--reference {span.first}..{span.last} ends before it starts. Swap the two.")
         return bounds
+
+
+def _zone(name: str) -> tzinfo | None:
+    """Arrow names a zone by its place, or by an offset such as +02:00."""
+    return datetime.strptime(name, "%z").tzinfo if name[0] in "+-" else ZoneInfo(name)
 
 
 def _parse(text: str) -> tuple[datetime, Period | None]:
