@@ -30,6 +30,7 @@ PLAINEST_FIRST = (
     Test.CATEGORY,
     Test.RESIDUAL,
     Test.RANGE,
+    Test.OUTLIERS,
     Test.SHAPE,
     Test.RESIDUAL_SPREAD,
     Test.RESIDUAL_OUTLIERS,
@@ -58,6 +59,7 @@ def assign_blame(detector: Detector, findings: Findings, alpha: float) -> Blame:
 
     strength = np.abs(findings.z)
     weight = _largest(findings, strength * own, size) ** 2 / 2
+    weight[detector.model.varied] += findings.novel_z**2 / 2
     weight[detector.model.modelled] += _excess_surprise(detector, findings)
     suspect = _largest(findings, strength, size) > SUSPECT_Z
     order = np.lexsort((-weight, ~suspect))
@@ -116,7 +118,11 @@ def _leads(findings: Findings, variable: int, limit: float) -> list[int]:
 def _kind(detector: Detector, findings: Findings, lead: int, limit: float) -> Kind:
     if findings.test[lead] in QUALITY:
         return "quality"
-    beyond = among(findings.test, UNCOVERED) & (findings.mark != 0.9) & (findings.z > SUSPECT_Z)
+    beyond = (
+        among(findings.test, UNCOVERED)
+        & ((findings.test != Test.NOVELTY) | (findings.expected < 0.05))
+        & (findings.z > SUSPECT_Z)
+    )
     if (beyond & (findings.observed - findings.expected >= UNCOVERED_EXCESS)).any() or beyond[findings.log_p.argmin()]:
         return "uncovered"
     probes = detector.probes

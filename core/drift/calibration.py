@@ -1,16 +1,25 @@
 """The probes' behaviour on held-out reference rows, and the z-scores of a window's means against it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Floats, Ints
 from .model import Model, Rows
-from .noise import known_means, mean_z, measure, most_rows, share_z, student_z
-from .probes import QUALITY, RISES, SHARES, SMOOTH, Probes, Test, serial_correlation
+from .noise import Inflation, Moments, known_means, mean_z, measure, most_rows, share_z, student_z
+from .probes import QUALITY, RISES, RUN, SHARES, SMOOTH, Probes, Test, serial_correlation
 
 DEPENDENCE_LEVEL = 0.005
 """The p-value, over all probes, from which the reference's rows count as dependent."""
 SMALLEST_SHARE = 0.05
 """The smallest change of a share that counts, as a part of the smallest effect: 0.5% of the rows by default."""
+GRADED = (Test.MEAN, Test.SPREAD, Test.CATEGORY, Test.RESIDUAL, Test.RESIDUAL_SPREAD, Test.CORRELATION)
+KIN = (
+    (Test.RANGE, Test.SPREAD, 0.5),
+    (Test.SHAPE, Test.SPREAD, 0.7),
+    (Test.RESIDUAL_OUTLIERS, Test.RESIDUAL_SPREAD, 0.5),
+    (Test.NOVELTY, Test.NOVELTY, 0.7),
+)
 
 
 class Calibration:
@@ -18,7 +27,8 @@ class Calibration:
         """New rows should score between the reference's as `seen` by the model and as `held_out` from it."""
         self.model, self.probes, self.min_effect = model, probes, min_effect
         scores, known = probes.score(held_out)
-        self.moments, self.inflation = measure(scores, known)
+        moments, self.inflation = measure(scores, known)
+        self.moments = _with_unmet_pairs(moments, probes)
         scores, known = probes.score(seen)
         fitted = known_means(scores, known)[1]
         self.low, self.high = np.minimum(fitted, self.moments.mean), np.maximum(fitted, self.moments.mean)
@@ -29,29 +39,15 @@ class Calibration:
 
         test = probes.test
         self.shares, self.rises, self.bursty = np.isin(test, SHARES), np.isin(test, RISES), np.isin(test, QUALITY)
-        regular = (self.moments.kurtosis < 10) & (self.moments.deviation > 1e-5)
-        regular &= np.isin(
-            test, (Test.MEAN, Test.SPREAD, Test.CATEGORY, Test.RESIDUAL, Test.RESIDUAL_SPREAD, Test.CORRELATION)
-        )
-        log_p = self.inflation.dependence()[regular]
+        regular = np.isin(test, GRADED) & (moments.skewness**2 + moments.lumpiness**2 < 10) & (moments.deviation > 1e-5)
+        log_p = Inflation.measure(((scores - fitted[:, None].astype(np.float32)) * present)[regular]).dependence()
         self.dependent = bool(len(log_p) and log_p.min() + np.log(len(log_p)) < np.log(DEPENDENCE_LEVEL))
-        self.kin = self._kin()
+        self.smooth = serial_correlation(seen.z) > SMOOTH
+        self.kin, self.kinship = _kin(probes)
         self.most_rows = np.full(len(test), most_rows(min_effect))
         residuals = test == Test.RESIDUAL
         if residuals.any():
             self.most_rows[residuals] *= np.minimum(held_out.reading.gap.var(axis=1), 1)
-
-    def _kin(self) -> Ints:
-        """For each probe, one whose inflation it has at least: the range is left in spells, as the tails are visited."""
-        probes = self.probes
-        kin = np.arange(len(probes.test))
-        cuts = np.flatnonzero(probes.test == Test.SHAPE)
-        outermost = {(probes.variable[cut], 1): cut for cut in cuts} | {
-            (probes.variable[cut], -1): cut for cut in cuts[::-1]
-        }
-        for probe in np.flatnonzero(probes.test == Test.RANGE):
-            kin[probe] = outermost.get((probes.variable[probe], int(probes.mark[probe])), probe)
-        return kin
 
     def noise(self, span: float) -> tuple[Floats, Floats]:
         """Each probe's inflation and degrees of freedom."""
@@ -59,7 +55,8 @@ class Calibration:
         sure = np.maximum(self.moments.count - 1, 1)
         if not self.dependent:
             return np.where(self.bursty, tau, 1), np.where(self.shares, 1e9, sure)
-        tau = np.maximum(tau, tau[self.kin])
+        tau = np.maximum(tau, tau[self.kin] * self.kinship)
+        tau = np.maximum(tau, RUN * (self.probes.test == Test.REPEATS))
         return tau, np.where(self.shares & (tau == 1), 1e9, np.minimum(freedom[self.kin], sure))
 
     def z_scores(self, count: Floats, mean: Floats, tau: Floats, freedom: Floats) -> Floats:
@@ -76,7 +73,42 @@ class Calibration:
         z[(count < 1) | (moments.count < 2) | (~shares & (moments.deviation < 1e-5))] = 0
         return student_z(np.where(self.rises, np.maximum(z, 0), z), freedom)
 
+    def pile_weights(self, tau: Floats, rows: int) -> tuple[Floats, Floats]:
+        """What a row counts for in a pile: among all rows, whose level comes in spells, and among the rows near it."""
+        probes, most = self.probes, min(most_rows(self.min_effect) / 4 / rows, 1)
+        if not self.dependent:
+            return (np.full(len(self.model.varied), most),) * 2
+        spells, cuts, repeats = np.ones(len(self.model.values)), probes.test == Test.SHAPE, probes.test == Test.REPEATS
+        np.maximum.at(spells, probes.variable[cuts], tau[cuts])
+        repeated = self.moments.mean[repeats] ** (1 / RUN)
+        local = (1 - repeated) / (1 + repeated) / (tau[repeats] / RUN)
+        return np.minimum(1 / spells[self.model.varied], most), np.minimum(local, most)
+
     def follows_order(self, rows: Rows) -> bool:
         """Whether the smooth variables are still smooth. If none is, the window's rows come in another order."""
-        smooth = np.isin(self.model.varied, self.probes.variable[self.probes.test == Test.STEPS])
-        return bool(smooth.any() and serial_correlation(rows.z[smooth]).max() > SMOOTH)
+        chance = 2.3 / np.sqrt(rows.z.shape[1])
+        return bool((serial_correlation(rows.z[self.smooth]) > min(chance, SMOOTH)).any())
+
+
+def _with_unmet_pairs(moments: Moments, probes: Probes) -> Moments:
+    """Products vary at least as those of independent terms would."""
+    pairs = probes.test == Test.CORRELATION
+    deviation, lumpiness = moments.deviation.copy(), moments.lumpiness.copy()
+    deviation[pairs] = np.maximum(deviation[pairs], 1)
+    lumpiness[pairs] = np.maximum(lumpiness[pairs], np.sqrt(np.maximum(probes.pairs.kurtosis - 6, 0)))
+    return replace(moments, deviation=deviation, lumpiness=lumpiness)
+
+
+def _kin(probes: Probes) -> tuple[Ints, Floats]:
+    """For each probe, another one, and the part of that one's inflation that it has at least.
+
+    Rare events come in spells, of which the reference holds too few to tell how long they last. A commoner score of the
+    same variable tells it.
+    """
+    kin, kinship = np.arange(len(probes.test)), np.ones(len(probes.test))
+    for rare, common, part in KIN:
+        members = np.flatnonzero(probes.test == common)[::-1]
+        by_variable = dict(zip(probes.variable[members], members, strict=True))
+        for probe in np.flatnonzero(probes.test == rare):
+            kin[probe], kinship[probe] = by_variable.get(probes.variable[probe], probe), part
+    return kin, kinship

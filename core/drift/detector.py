@@ -12,14 +12,16 @@ from .calibration import Calibration
 from .energy import Estimate
 from .joint import EnergyTest
 from .model import Model, Rows
-from .noise import known_means, most_rows
-from .piles import PileTest
+from .noise import known_means
+from .piles import CHOICES, PileTest
 from .probes import NONE, RISES, Probes, Test
 from .reference import Reference
 
 SMALLEST_P = 1e-300
 FEWEST_ROWS = 100
 FEWEST_WINDOWS = 4
+WEIGHTS = {Test.RESIDUAL: 8, Test.MEAN: 4, Test.CATEGORY: 4, Test.SPREAD: 2, Test.MISSING: 2}
+"""Parts of alpha; the other families get one each. Most goes to the shifts, which are common and hard to see."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Findings:
     """Adjusted for all the tests of the window, and not capped at 0, so that it still ranks quiet ones."""
     displaced: Bools
     """Piles that only show that a column with few values has moved."""
+    novel_z: Floats
+    """`Piles.novel_z`, which raises no alarm but can tell which of two tied variables has moved."""
     count: Floats
     inflation: Floats
     freedom: Floats
@@ -61,7 +65,7 @@ class Detector:
         self.probes = Probes(model, self.held_out, self.ordered, rng)
         seen = model.see(reference.values)
         self.calibration = Calibration(model, self.probes, self.held_out, seen, min_effect)
-        self.piles = PileTest(self.ordered[model.varied], model.tolerance[model.varied])
+        self.piles = PileTest(model, self.ordered, self.calibration.dependent)
         self.energy = EnergyTest(model, seen, self.calibration.dependent, min_effect, rng)
 
         self.usual_surprise = self.held_out.reading.surprise.mean(axis=1)
@@ -70,13 +74,12 @@ class Detector:
         self.test = np.concatenate([self.probes.test, np.full(piled, Test.STUCK), [Test.ENERGY]])
         self.variable = np.concatenate([self.probes.variable, model.varied, [NONE]])
         self.partner = np.concatenate([self.probes.partner, np.full(piled + 1, NONE)])
-        sizes = np.bincount(self.test)
-        self.log_tests = np.log(sizes[self.test] * np.count_nonzero(sizes) * np.where(np.isin(self.test, RISES), 1, 2))
+        self.log_tests = _log_multiplicity(self.test)
 
     def check(self, values: Floats, window_rows: int, rng: np.random.Generator) -> Findings:
         """Test (variables, rows), which are all of a window or runs from it.
 
-        Each family of tests gets an equal part of alpha and shares it out among its members (weighted Bonferroni), so
+        Each family of tests gets a fixed part of alpha and shares it out among its members (weighted Bonferroni), so
         the smallest adjusted p-value holds however the tests depend on each other.
         """
         probes, calibration, varied = self.probes, self.calibration, self.model.varied
@@ -90,16 +93,11 @@ class Detector:
         if not (calibration.dependent and calibration.follows_order(rows)):
             z[probes.test == Test.STEPS] = 0
 
-        spells = np.ones(len(values))
-        cuts = probes.test == Test.SHAPE
-        np.maximum.at(spells, probes.variable[cuts], tau[cuts])
-        discount = np.minimum(1 / spells[varied], most_rows(self.min_effect) / 4 / values.shape[1])
-        piles = self.piles.check(np.sort(values[varied], axis=1), discount)
+        piles = self.piles.check(np.sort(values[varied], axis=1), span, *calibration.pile_weights(tau, values.shape[1]))
         energy, energy_z = self.energy.check(rows, span, rng)
 
         z = np.concatenate([z, piles.z, [energy_z]])
         log_p = log_ndtr(-np.abs(z)) + self.log_tests
-        log_p[self.test == Test.STUCK] += np.log(30)
         return Findings(
             test=self.test,
             variable=self.variable,
@@ -110,6 +108,7 @@ class Detector:
             z=z,
             log_p=log_p,
             displaced=np.concatenate([np.zeros(len(mean), bool), piles.displaced, [False]]),
+            novel_z=piles.novel_z,
             count=count,
             inflation=tau,
             freedom=freedom,
@@ -142,3 +141,11 @@ class Detector:
         return calibration.z_scores(findings.count, mean, findings.inflation, findings.freedom) * (
             findings.z[:size] != 0
         )
+
+
+def _log_multiplicity(tests: Ints) -> Floats:
+    """For each test, the log of the factor that adjusts its one-sided p-value."""
+    sizes = np.bincount(tests, minlength=len(Test))
+    weights = np.array([WEIGHTS.get(test, 1) for test in Test]) * (sizes > 0)
+    tries = np.where(tests == Test.STUCK, CHOICES, np.where(np.isin(tests, RISES), 1, 2))
+    return np.log(tries * sizes[tests] * weights.sum() / weights[tests])

@@ -9,13 +9,16 @@ import numpy as np
 
 from ..arrays import Floats
 from .energy import EnergyReference, Estimate
-from .model import MOST_MODELLED, Model, Rows, category_counts
+from .model import MOST_MODELLED, Model, Rows
 from .noise import block_freedom, block_lengths, most_rows, student_z
+from .probes import common_categories
 
 ANCHORS = 1000
 CUMULANT_ROWS = 300
 MOST_PAIRS = 1_000_000
 WHITENING_RIDGE = 0.1
+WHITENING_ROWS = 50
+"""With fewer rows for each variable, whitening would fit the reference's own noise, and new rows would look wider."""
 ONE_HOT = 10
 
 
@@ -23,21 +26,16 @@ class EnergyTest:
     def __init__(
         self, model: Model, reference: Rows, dependent: bool, min_effect: float, rng: np.random.Generator
     ) -> None:
-        variances, axes = np.linalg.eigh(np.linalg.inv(model.filler.precisions[0].astype(np.float64)))
-        self.whitener = (axes / np.sqrt(variances + WHITENING_RIDGE)).astype(np.float32)
+        size, rows = len(model.modelled), reference.z.shape[1]
+        self.whitener = np.eye(size, dtype=np.float32)
+        if rows >= WHITENING_ROWS * size:
+            precisions, axes = np.linalg.eigh(model.filler.precisions[0].astype(np.float64))
+            self.whitener = (axes / np.sqrt(1 / precisions + WHITENING_RIDGE)).astype(np.float32)
         self.most_rows = most_rows(min_effect) / 4
-        pairs = [
-            (i, code)
-            for i in np.flatnonzero(model.categorical)
-            for code in np.argsort(-category_counts(model.values[i]), kind="stable")[:ONE_HOT]
-        ]
-        self.coded, self.codes = np.array(pairs, np.intp).reshape(-1, 2).T
-        points = self.embed(reference)
-        self.rows = len(points)
-        self.stride = max(len(points) / ANCHORS, 1)
-        anchors = points[
-            ((np.arange(min(len(points), ANCHORS)) + rng.random(min(len(points), ANCHORS))) * self.stride).astype(int)
-        ]
+        self.coded, self.codes = common_categories(model, ONE_HOT)
+        edges = np.linspace(0, rows, min(rows, ANCHORS) + 1).astype(np.intp)
+        self.stride = rows / (len(edges) - 1)
+        anchors = self.embed(reference)[rng.integers(edges[:-1], edges[1:])]
         self.reference = EnergyReference(anchors)
         kernel = _centred_distances(anchors)
         self.mean = float(np.trace(kernel)) / max(len(kernel) - 1, 1)

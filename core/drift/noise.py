@@ -83,7 +83,8 @@ class Moments:
     mean: Floats
     deviation: Floats
     skewness: Floats
-    kurtosis: Floats
+    lumpiness: Floats
+    """The root of the excess kurtosis that the skewness does not account for."""
 
 
 def known_means(scores: Floats, known: Bools | None) -> tuple[Floats, Floats]:
@@ -103,7 +104,8 @@ def measure(scores: Floats, known: Bools | None) -> tuple[Moments, Inflation]:
     variance = squares.sum(axis=1) / rows + 1e-12
     skewness = np.einsum("kn,kn->k", squares, deviations) / rows / variance**1.5
     kurtosis = np.einsum("kn,kn->k", squares, squares) / rows / variance**2 - 3
-    return Moments(count, mean, np.sqrt(variance), skewness, kurtosis), Inflation.measure(deviations)
+    lumpiness = np.sqrt(np.maximum(kurtosis - skewness**2, 0))
+    return Moments(count, mean, np.sqrt(variance), skewness, lumpiness), Inflation.measure(deviations)
 
 
 def share_z(share: Floats, rows: Floats, expected: Floats, reference_rows: Floats) -> Floats:
@@ -125,8 +127,7 @@ def _divergence(p: Floats, q: Floats) -> Floats:
 
 def mean_z(z: Floats, rows: Floats, moments: Moments) -> Floats:
     """A standardised mean, discounted where few rows can carry it: the tail is Poisson's, as in Bennett's bound."""
-    heavy = np.sqrt(np.maximum(moments.kurtosis - moments.skewness**2, 0))
-    lumps = np.maximum(np.maximum(np.sign(z) * moments.skewness, heavy) / np.sqrt(rows), 1e-3)
+    lumps = np.maximum(np.maximum(np.sign(z) * moments.skewness, moments.lumpiness) / np.sqrt(rows), 1e-3)
     u = lumps * np.abs(z)
     return np.sign(z) * np.sqrt(2 * np.maximum((1 + u) * np.log1p(u) - u, 0)) / lumps
 

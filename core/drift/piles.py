@@ -1,14 +1,25 @@
-"""Values that far more rows share than in the reference: a stuck sensor, a default, a clip, a coarser rounding."""
+"""Values that far more rows share than in the reference: a stuck sensor, a default, a clip, a coarser rounding.
+
+A pile is tested as a share of all rows, and as a share of the rows near it. The second does not depend on how often the
+season brings the column near that value. Where rows depend on each other, a column may sit at one value for a spell,
+as at the limit of an instrument: there a pile must also stand out from those in as long stretches of the reference.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Bools, Floats
-from .noise import share_z
+from .model import Model
+from .noise import block_freedom, block_lengths, share_z, student_z
 
 CANDIDATES = 3
 """So many of a column's commonest values are tested."""
+CHOICES = 30
+"""For being picked as the commonest, a pile counts as so many tests."""
+NEAR = 0.5
+"""In standard deviations."""
 
 
 @dataclass(frozen=True)
@@ -21,40 +32,91 @@ class Piles:
     z: Floats
     displaced: Bools
     """The reference has piles as high elsewhere, so the column has moved and is not stuck."""
+    novel_z: Floats
+    """The evidence that the commonest value is one that the reference lacks, however low its pile."""
 
 
 def runs(ordered: Floats) -> tuple[Floats, Floats]:
     """The values that occur more than once in a sorted column, and how often."""
-    edges = np.flatnonzero(np.diff(ordered[1:] == ordered[:-1], prepend=False, append=False))
+    same = np.zeros(len(ordered) + 1, bool)
+    np.equal(ordered[1:], ordered[:-1], out=same[1:-1])
+    edges = (same[1:] != same[:-1]).nonzero()[0]
     return ordered[edges[::2]], edges[1::2] - edges[::2] + 1.0
 
 
-class PileTest:
-    def __init__(self, ordered: Floats, tolerance: Floats) -> None:
-        self.runs = [runs(column) for column in ordered]
-        self.rows = (~np.isnan(ordered)).sum(axis=1)
-        self.highest = np.array([counts.max(initial=1) for _, counts in self.runs]) / self.rows
-        self.tolerance = tolerance
+class Heights:
+    """The share of its commonest value that stretches of each variable have, on the arcsine scale.
 
-    def check(self, ordered: Floats, discount: Floats) -> Piles:
-        """Compare sorted columns with the commonest reference value within the tolerance. A row counts `discount`."""
-        value, count, expected = np.zeros((3, len(ordered), CANDIDATES))
-        for index, (column, (known, known_counts)) in enumerate(zip(ordered, self.runs, strict=True)):
-            values, counts = runs(column)
-            top = np.argsort(-counts, kind="stable")[:CANDIDATES]
-            value[index, : len(top)], count[index, : len(top)] = values[top], counts[top]
-            for place, at in enumerate(top):
-                start, end = known.searchsorted(
-                    [values[at] - self.tolerance[index], values[at] + self.tolerance[index]]
-                )
-                expected[index, place] = known_counts[start:end].max(initial=1)
-        rows = np.maximum((~np.isnan(ordered)).sum(axis=1, keepdims=True), 1)
-        share, expected = count / rows, expected / self.rows[:, None]
-        z = share_z(share, rows * discount[:, None], expected, (self.rows * discount)[:, None])
-        best = np.arange(len(z)), z.argmax(axis=1)
-        displaced = (
-            (share[best] < 2 * self.highest)
-            & (share[best] < (1 + self.highest) / 2)
-            & (share[:, 0] > 3 * expected[:, 0])
+    It is skewed, so its deviation is taken from the stretches above the mean.
+    """
+
+    def __init__(self, values: Floats) -> None:
+        self.rows, self.lengths = values.shape[1], block_lengths(values.shape[1])
+        means, deviations = [], []
+        for length in self.lengths.astype(int):
+            blocks = np.sort(sliding_window_view(values, length, axis=1)[:, :: max(length // 2, 8)], axis=2)
+            places = np.arange(1, length, dtype=np.int32)
+            run_starts = np.maximum.accumulate(places * (blocks[..., 1:] != blocks[..., :-1]), axis=2)
+            heights = np.arcsin(np.sqrt(((places - run_starts).max(axis=2, initial=0) + 1) / length))
+            means.append(heights.mean(axis=1))
+            above = np.maximum(heights - means[-1][:, None], 0)
+            upper = np.sqrt((above**2).sum(axis=1) / np.maximum((above > 0).sum(axis=1), 1))
+            deviations.append(np.maximum(upper, 0.2 / np.sqrt(length)))
+        self.means, self.deviations = np.array(means), np.array(deviations)
+
+    def z(self, shares: Floats, span: float) -> Floats:
+        """For (variables, piles)."""
+        nearness = np.maximum(1 - np.abs(np.log2(self.lengths / np.clip(span, 1, self.lengths[-1]))), 0)
+        t = (np.arcsin(np.sqrt(shares)).T - nearness @ self.means) / (nearness @ self.deviations)
+        return student_z(t.T, block_freedom(self.rows, nearness @ self.lengths))
+
+
+class PileTest:
+    def __init__(self, model: Model, ordered: Floats, dependent: bool) -> None:
+        ordered, tolerance, deviation = (
+            ordered[model.varied],
+            model.tolerance[model.varied],
+            model.scaling.deviation[:, 0],
         )
-        return Piles(value[best], share[best], expected[best], np.maximum(z[best], 0), displaced)
+        self.ordered, self.runs = ordered, [runs(column) for column in ordered]
+        self.rows = (~np.isnan(ordered)).sum(axis=1, keepdims=True)
+        self.highest = np.array([counts.max(initial=1) for _, counts in self.runs]) / self.rows[:, 0]
+        self.reach = np.column_stack([-tolerance, tolerance, -NEAR * deviation, NEAR * deviation])
+
+        self.heights = Heights(model.values[model.varied]) if dependent else None
+
+    def check(self, ordered: Floats, span: float, weight: Floats, local_weight: Floats) -> Piles:
+        """Test sorted columns. In each of the two tests, a row counts for its variable's weight."""
+        found = np.zeros((5, len(ordered), CANDIDATES))
+        for index, column in enumerate(ordered):
+            values, counts = runs(column)
+            for place, at in enumerate((-counts).argsort(kind="stable")[:CANDIDATES]):
+                if counts[at] > 2:
+                    found[:, index, place] = values[at], counts[at], *self._counts(index, column, values[at])
+        value, count, known, near, known_near = found
+        rows = (~np.isnan(ordered)).sum(axis=1, keepdims=True)
+        z = np.maximum(
+            _pile_z(count, rows, known, self.rows, weight), _pile_z(count, near, known, known_near, local_weight)
+        )
+        shares, expected = count / np.maximum(rows, 1), known / self.rows
+        moved = z[:, 0] * (known[:, 0] == 0)
+        if self.heights is not None:
+            z = np.minimum(z, self.heights.z(shares, span))
+        best = np.arange(len(z)), z.argmax(axis=1)
+        usual_height = shares[best] < np.minimum(2 * self.highest, (1 + self.highest) / 2)
+        displaced = usual_height & (shares[:, 0] > 3 * expected[:, 0])
+        return Piles(value[best], shares[best], expected[best], np.maximum(z[best], 0), displaced, np.maximum(moved, 0))
+
+    def _counts(self, index: int, column: Floats, value: float) -> tuple[float, int, int]:
+        """The reference's highest pile within the tolerance of a value, and the rows near it now and then."""
+        bounds = value + self.reach[index]
+        values, counts = self.runs[index]
+        start, end = values.searchsorted(bounds[:2])
+        now, then = column.searchsorted(bounds[2:]), self.ordered[index].searchsorted(bounds[2:])
+        return counts[start:end].max(initial=0), now[1] - now[0], then[1] - then[0]
+
+
+def _pile_z(count: Floats, rows: Floats, known: Floats, known_rows: Floats, weight: Floats) -> Floats:
+    expected = np.minimum(np.maximum(known, 1) / np.maximum(known_rows, 1), 1)
+    share = np.minimum(count / np.maximum(rows, 1), 1)
+    return share_z(share, rows * weight[:, None], expected, known_rows * weight[:, None])

@@ -3,7 +3,7 @@
 Every test of a window is a test of such a mean, so one calibration serves them all, at any window size.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -11,22 +11,25 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from .model import Model, Rows, category_counts
-from .scaling import quantiles
+from .scaling import EDGE, quantiles
 
 CUT_LEVELS = np.array([0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98])
 NOVELTY_LEVELS = np.array([0.9, 0.99, 0.998])
 MOST_CATEGORIES = 50
 MOST_PAIRS = 600
+OUTLIER = 3.5
+RUN = 3
+"""A value repeats if it equals so many before it."""
 PAIRED_SHARE = 0.05
 """A category takes part in pairs if it holds at least this share of the rows, and leaves as much."""
 SMOOTH = 0.5
-"""The correlation with the row before from which a variable's steps are watched."""
+"""The correlation with the row before from which a variable is smooth. If any is, the steps of all are watched."""
 NONE = -1
 """In place of a variable, for a probe of the whole row."""
 
 
 class Test(IntEnum):
-    """The families of tests. Each gets the same part of alpha."""
+    """The families of tests."""
 
     MISSING = 0
     UNSEEN = 1
@@ -45,10 +48,11 @@ class Test(IntEnum):
     REGIMES = 14
     NOVELTY = 15
     ENERGY = 16
+    OUTLIERS = 17
 
 
 QUALITY = (Test.MISSING, Test.STUCK, Test.REPEATS)
-UNCOVERED = (Test.UNSEEN, Test.RANGE, Test.NOVELTY)
+UNCOVERED = (Test.UNSEEN, Test.RANGE, Test.OUTLIERS, Test.NOVELTY)
 CONDITIONAL = (Test.RESIDUAL, Test.RESIDUAL_SPREAD, Test.RESIDUAL_OUTLIERS)
 SHARES = (*QUALITY, *UNCOVERED, Test.SHAPE, Test.CATEGORY, Test.RESIDUAL_OUTLIERS)
 """Their scores are 0 or 1."""
@@ -63,114 +67,135 @@ def among(tests: Ints, group: tuple[Test, ...]) -> Bools:
 
 @dataclass(frozen=True)
 class Family:
+    """Probes of one test."""
+
     test: Test
     variable: Ints
-    score: Callable[[Rows], Floats | Bools]
-    mark: Floats | float = np.nan
-    """A probe's cut or category, or the side of the range (−1 or 1)."""
-    partner: Ints | int = NONE
+    mark: Floats
+    """What sets each probe apart: a cut, a category, a side of the range (−1 or 1), a usual step or a position."""
+
+
+class Pairs:
+    """Products of two variables or categories. In a wide table: the most correlated pairs, and as many at random."""
+
+    def __init__(self, model: Model, reference: Rows, rng: np.random.Generator) -> None:
+        self.coded, self.codes = common_categories(model, MOST_CATEGORIES, PAIRED_SHARE)
+        terms = self._terms(reference)
+        self.centre, self.spread = terms.mean(axis=1, keepdims=True), terms.std(axis=1, keepdims=True) + 1e-6
+        standard = (terms - self.centre) / self.spread
+        owner = np.concatenate([model.varied, self.coded])
+        first, second = np.nonzero(owner[:, None] < owner)
+        if len(first) > MOST_PAIRS:
+            strongest = np.argsort(-np.abs(standard @ standard.T)[first, second], kind="stable")
+            half = MOST_PAIRS // 2
+            chosen = np.concatenate([strongest[:half], rng.choice(strongest[half:], half=False)])
+            first, second = first[chosen], second[chosen]
+        self.first, self.second, self.variable, self.partner = first, second, owner[first], owner[second]
+        fourth = ((standard**2) ** 2).mean(axis=1)
+        self.kurtosis = fourth[first] * fourth[second] - 3
+        """That of each product if its terms were independent. Two rare terms may never have met in the reference."""
+
+    def _terms(self, rows: Rows) -> Floats:
+        categories = rows.values[self.coded] == self.codes[:, None]
+        return np.concatenate([np.clip(rows.z, -2.5, 2.5), categories], dtype=np.float32)
+
+    def products(self, rows: Rows, which: Ints) -> Floats:
+        standard = (self._terms(rows) - self.centre) / self.spread
+        return standard[self.first[which]] * standard[self.second[which]]
 
 
 class Probes:
     """The probes of one reference. `test`, `variable`, `mark` and `partner` hold one entry for each."""
 
     def __init__(self, model: Model, reference: Rows, ordered: Floats, rng: np.random.Generator) -> None:
+        self.varied, self.pairs = model.varied, Pairs(model, reference, rng)
         self.families = [
-            family
-            for family in (
-                *_quality(model),
-                *_marginal(model, reference, ordered),
-                *_conditional(model),
-                *_joint(model, reference),
-                _pairs(model, reference, rng),
-            )
-            if len(family.variable)
+            Family(test, variable, np.zeros(len(variable)) + mark)
+            for test, variable, mark in _plan(model, reference, ordered, self.pairs)
+            if len(variable)
         ]
-        self.test, self.variable, self.mark, self.partner = (
-            np.concatenate([np.broadcast_to(getattr(family, name), len(family.variable)) for family in self.families])
-            for name in ("test", "variable", "mark", "partner")
-        )
-
-    def score_one(self, probe: int, rows: Rows) -> Floats:
-        for family in self.families:
-            if probe < len(family.variable):
-                break
-            probe -= len(family.variable)
-        return family.score(rows)[probe].astype(np.float32)
+        self.test = np.concatenate([np.full(len(family.variable), family.test) for family in self.families])
+        self.variable = np.concatenate([family.variable for family in self.families])
+        self.mark = np.concatenate([family.mark for family in self.families])
+        self.partner = np.full(len(self.test), NONE)
+        self.partner[self.test == Test.CORRELATION] = self.pairs.partner
 
     def score(self, rows: Rows) -> tuple[Floats, Bools | None]:
         """(probes, rows), and where these scores are known, unless that is everywhere."""
-        scores = np.concatenate([family.score(rows) for family in self.families], dtype=np.float32)
+        scores = np.concatenate([self._score(family, rows) for family in self.families], dtype=np.float32)
         present = ~np.isnan(rows.values)
         if present.all():
             return scores, None
         present = np.vstack([present, np.ones(present.shape[1], bool)])
         return scores, present[np.where(self.test == Test.MISSING, NONE, self.variable)] & present[self.partner]
 
+    def score_one(self, probe: int, rows: Rows) -> Floats:
+        family = Family(Test(self.test[probe]), self.variable[[probe]], self.mark[[probe]])
+        return self._score(family, rows)[0].astype(np.float32)
 
-def _quality(model: Model) -> Iterator[Family]:
+    def _score(self, family: Family, rows: Rows) -> Floats | Bools:
+        variable, mark = family.variable, family.mark[:, None]
+        scaled = self.varied.searchsorted(variable)
+        match family.test:
+            case Test.MISSING:
+                return np.isnan(rows.values[variable])
+            case Test.UNSEEN | Test.RANGE:
+                return (rows.below if mark[0] < 0 else rows.above)[variable]
+            case Test.REPEATS:
+                return _repeats(rows.values[variable])
+            case Test.OUTLIERS:
+                return np.abs(rows.z[scaled]) > EDGE
+            case Test.MEAN:
+                return rows.z[scaled]
+            case Test.SPREAD:
+                return _size(rows.z[scaled])
+            case Test.SHAPE:
+                return rows.values[variable] > mark
+            case Test.CATEGORY:
+                return rows.values[variable] == mark
+            case Test.STEPS:
+                return np.log1p(np.abs(_steps(rows.z[scaled])) / mark.astype(np.float32))
+            case Test.RESIDUAL:
+                return np.clip(rows.reading.residual[scaled], -4, 4)
+            case Test.RESIDUAL_SPREAD:
+                return _size(rows.reading.residual[scaled])
+            case Test.RESIDUAL_OUTLIERS:
+                return np.abs(rows.reading.residual[scaled]) > OUTLIER
+            case Test.REGIMES:
+                return rows.reading.membership[family.mark.astype(np.intp)]
+            case Test.NOVELTY:
+                return rows.reading.novelty > mark
+            case _:
+                return self.pairs.products(rows, family.mark.astype(np.intp))
+
+
+def _plan(
+    model: Model, reference: Rows, ordered: Floats, pairs: Pairs
+) -> Iterator[tuple[Test, Ints, Floats | Ints | float]]:
+    """The test, the variables and the marks of each family."""
     everything = np.arange(len(model.categorical))
-    numbers, categories = everything[~model.categorical], everything[model.categorical]
-    yield Family(Test.MISSING, everything, lambda rows: np.isnan(rows.values))
-    yield Family(Test.UNSEEN, categories, lambda rows: rows.above[categories])
-    yield Family(Test.RANGE, numbers, lambda rows: rows.below[numbers], -1)
-    yield Family(Test.RANGE, numbers, lambda rows: rows.above[numbers], 1)
-    yield Family(Test.REPEATS, model.varied, lambda rows: _steps(rows.values[model.varied]) == 0)
-
-
-def _marginal(model: Model, reference: Rows, ordered: Floats) -> Iterator[Family]:
-    yield Family(Test.MEAN, model.varied, lambda rows: rows.z)
-    yield Family(Test.SPREAD, model.varied, lambda rows: _size(rows.z))
-    cut, cuts = _cuts(model, ordered)
-    yield Family(Test.SHAPE, cut, lambda rows: rows.values[cut] > cuts[:, None], cuts)
-    coded, codes = _common_categories(model, 0)
-    yield Family(Test.CATEGORY, coded, lambda rows: rows.values[coded] == codes[:, None], codes)
-    steps = _steps(reference.z)
-    smooth = np.flatnonzero(serial_correlation(reference.z) > SMOOTH)
-    usual = np.abs(steps[smooth]).mean(axis=1, keepdims=True)
-    yield Family(Test.STEPS, model.varied[smooth], lambda rows: np.log1p(np.abs(_steps(rows.z[smooth])) / usual))
-
-
-def _conditional(model: Model) -> Iterator[Family]:
+    yield Test.MISSING, everything, np.nan
+    yield Test.UNSEEN, everything[model.categorical], 1
+    yield Test.RANGE, everything[~model.categorical], -1
+    yield Test.RANGE, everything[~model.categorical], 1
+    for test in (Test.REPEATS, Test.OUTLIERS, Test.MEAN, Test.SPREAD):
+        yield test, model.varied, np.nan
+    yield Test.SHAPE, *_cuts(model, ordered)
+    yield Test.CATEGORY, *common_categories(model, MOST_CATEGORIES)
+    if (serial_correlation(reference.z) > SMOOTH).any():
+        yield Test.STEPS, model.varied, np.abs(_steps(reference.z)).mean(axis=1) + 1e-6
     if len(model.modelled) > 1:
-        yield Family(Test.RESIDUAL, model.modelled, lambda rows: np.clip(rows.reading.residual, -4, 4))
-        yield Family(Test.RESIDUAL_SPREAD, model.modelled, lambda rows: _size(rows.reading.residual))
-        yield Family(Test.RESIDUAL_OUTLIERS, model.modelled, lambda rows: np.abs(rows.reading.residual) > 3.5)
-
-
-def _joint(model: Model, reference: Rows) -> Iterator[Family]:
+        for test in CONDITIONAL:
+            yield test, model.modelled, np.nan
     if (size := len(model.regimes.levels)) > 1:
-        yield Family(Test.REGIMES, np.full(size, NONE), lambda rows: rows.reading.membership, np.arange(size))
+        yield Test.REGIMES, np.full(size, NONE), np.arange(size)
     if len(model.modelled):
-        limits = np.quantile(reference.reading.novelty, NOVELTY_LEVELS)[:, None]
-        yield Family(
-            Test.NOVELTY, np.full(len(limits), NONE), lambda rows: rows.reading.novelty > limits, NOVELTY_LEVELS
+        yield (
+            Test.NOVELTY,
+            np.full(len(NOVELTY_LEVELS), NONE),
+            np.quantile(reference.reading.novelty, NOVELTY_LEVELS) + 1e-3,
         )
-
-
-def _pairs(model: Model, reference: Rows, rng: np.random.Generator) -> Family:
-    """Products of two variables or categories. In a wide table: the most correlated pairs, and as many at random."""
-    coded, codes = _common_categories(model, PAIRED_SHARE)
-    owner = np.concatenate([model.varied, coded])
-
-    def terms(rows: Rows) -> Floats:
-        return np.concatenate([np.clip(rows.z, -2.5, 2.5), rows.values[coded] == codes[:, None]], dtype=np.float32)
-
-    known = terms(reference)
-    centre, spread = known.mean(axis=1, keepdims=True), known.std(axis=1, keepdims=True) + 1e-6
-    first, second = np.nonzero(owner[:, None] < owner)
-    if len(first) > MOST_PAIRS:
-        known = (known - centre) / spread
-        strongest = np.argsort(-np.abs(known @ known.T)[first, second], kind="stable")
-        half = MOST_PAIRS // 2
-        chosen = np.concatenate([strongest[:half], rng.choice(strongest[half:], half, replace=False)])
-        first, second = first[chosen], second[chosen]
-
-    def products(rows: Rows) -> Floats:
-        standard = (terms(rows) - centre) / spread
-        return standard[first] * standard[second]
-
-    return Family(Test.CORRELATION, owner[first], products, partner=owner[second])
+    yield Test.CORRELATION, pairs.variable, np.arange(len(pairs.variable))
 
 
 def _size(z: Floats) -> Floats:
@@ -182,6 +207,13 @@ def _size(z: Floats) -> Floats:
 def _steps(values: Floats) -> Floats:
     """Each value minus the one before; the first row takes the second's."""
     return values - values[:, np.abs(np.arange(values.shape[1]) - 1) % values.shape[1]]
+
+
+def _repeats(values: Floats) -> Bools:
+    """Whether each value equals all of the few before it."""
+    found = np.zeros(values.shape, bool)
+    found[:, RUN:] = np.all([values[:, RUN:] == values[:, RUN - back : -back] for back in range(1, RUN + 1)], axis=0)
+    return found
 
 
 def serial_correlation(z: Floats) -> Floats:
@@ -204,11 +236,12 @@ def _cuts(model: Model, ordered: Floats) -> tuple[Ints, Floats]:
     return np.array([index for index, _ in found], np.intp), np.array([cut for _, cut in found])
 
 
-def _common_categories(model: Model, least_share: float) -> tuple[Ints, Floats]:
+def common_categories(model: Model, most: int, least_share: float = 0) -> tuple[Ints, Floats]:
+    """The variable and the code of each one's commonest categories. Of two, one tells all."""
     found = []
     for index in np.flatnonzero(model.categorical):
         counts = category_counts(model.values[index])
         least = max(least_share * counts.sum(), 1)
         common = [code for code in np.argsort(-counts, kind="stable") if least <= counts[code] <= counts.sum() - least]
-        found += [(index, code) for code in common[: 1 if len(counts) == 2 else MOST_CATEGORIES]]
+        found += [(index, code) for code in common[: 1 if len(counts) == 2 else most]]
     return np.array([index for index, _ in found], np.intp), np.array([code for _, code in found], np.float64)

@@ -94,6 +94,9 @@ class Narrator:
                     f"{name} is {side} the reference's range, which ends at {number(end, reach - end)}, in "
                     f"{percent(observed)} of the rows, and reaches {number(reach, reach - end)}."
                 )
+            case Test.OUTLIERS:
+                farthest = now[np.abs(now - np.median(before)).argmax()]
+                return f"{name} has extreme values, such as {number(farthest, before.std())}, {shares}"
             case Test.STUCK:
                 return f"{name} is exactly {number(mark, before.std() / 10)} {shares}"
             case Test.REPEATS:

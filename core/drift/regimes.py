@@ -16,8 +16,11 @@ from ..arrays import Bools, Floats, sample_rows
 RIDGE = 0.01
 FIT_ROWS = 3000
 SIZES = (2, 3, 5, 8)
+STARTS = 3
 ITERATIONS = 10
 FOLDS = 6
+FARTHEST = 5.0
+"""Values further out count as this far in the moments, so that a few gross errors do not blur a tie."""
 BLOCK_ROWS = 4096
 
 
@@ -49,6 +52,7 @@ class _Moments:
 
     @classmethod
     def of(cls, z: Floats, membership: Floats) -> Self:
+        z = np.clip(z, -FARTHEST, FARTHEST)
         squares = np.array([(z * weights) @ z.T for weights in membership], dtype=np.float64)
         return cls(membership.sum(axis=1, dtype=np.float64), (membership @ z.T).astype(np.float64), squares)
 
@@ -89,7 +93,7 @@ class Regimes:
         for size in SIZES:
             if not len(z) or z.shape[1] < size * max(40, 6 * len(z)):
                 break
-            membership = _k_means(z, size, rng)
+            membership = min((_k_means(z, size, rng) for _ in range(STARTS)), key=lambda start: start[0])[1]
             for _ in range(ITERATIONS):
                 model = _Moments.of(z, membership).regimes()
                 membership = model.place(z)[0]
@@ -176,15 +180,15 @@ def _softmax(logs: Floats) -> tuple[Floats, Floats]:
     return weights, top + np.log(total)
 
 
-def _k_means(z: Floats, size: int, rng: np.random.Generator) -> Floats:
-    """A first membership: a few of Lloyd's steps from rows that are drawn far apart (k-means++)."""
+def _k_means(z: Floats, size: int, rng: np.random.Generator) -> tuple[float, Floats]:
+    """A cost and a first membership: a few of Lloyd's steps from rows that are drawn far apart (k-means++)."""
     centres = z[:, [rng.integers(z.shape[1])]].T
     nearest = np.full(z.shape[1], np.inf)
     for _ in range(size - 1):
         nearest = np.minimum(nearest, ((z - centres[-1][:, None]) ** 2).sum(axis=0) + 1e-9)
         centres = np.vstack([centres, z[:, rng.choice(z.shape[1], p=nearest / nearest.sum())]])
-    for _ in range(5):
+    for _ in range(4):
         labels = (centres @ z - (centres**2).sum(axis=1, keepdims=True) / 2).argmax(axis=0)
         membership = (labels == np.arange(size)[:, None]).astype(np.float32)
         centres = membership @ z.T / np.maximum(membership.sum(axis=1, keepdims=True), 1)
-    return membership
+    return -float(membership.sum(axis=1) @ (centres**2).sum(axis=1)), membership
