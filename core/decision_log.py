@@ -38,10 +38,10 @@ def read_decisions(path: Path | str) -> list[Decision]:
     return decisions
 
 
-def append_decision(path: Path | str, decision: Decision) -> None:
-    """Add a decision to a log that reads well."""
+def append_decision(path: Path | str, *decisions: Decision) -> None:
+    """Add decisions, in one write, to a log that reads well."""
     read_decisions(path)
-    _append(Path(path), decision.model_dump(mode="json", exclude_defaults=True))
+    _append(Path(path), *(decision.model_dump(mode="json", exclude_defaults=True) for decision in decisions))
 
 
 def undo_decision(path: Path | str) -> Decision:
@@ -95,14 +95,14 @@ def _check_known(history: History, window: int, noun: str, wanted: tuple[int, ..
             raise SettingsError(f"Window {window} has no {noun} {number}. {choices}")
 
 
-def _append(path: Path, entry: Mapping[str, object]) -> None:
-    line = json.dumps(entry, ensure_ascii=False).encode() + b"\n"
+def _append(path: Path, *entries: Mapping[str, object]) -> None:
+    lines = "".join(f"{json.dumps(entry)}\n" for entry in entries).encode()
     try:
         with path.open("a+b") as log:
             if log.tell():
                 log.seek(-1, os.SEEK_END)
-                line = line if log.read(1) == b"\n" else b"\n" + line
-            log.write(line)
+                lines = lines if log.read(1) == b"\n" else b"\n" + lines
+            log.write(lines)
             log.flush()
             os.fsync(log.fileno())
     except OSError as error:

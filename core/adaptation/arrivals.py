@@ -23,8 +23,9 @@ class LabelFeed:
     """Hands out each label once: with the first window by which both the label and its row are there.
 
     With `label_time`, a label is there once a window ends after that time. Without it, stored windows keep the labels
-    they had, and the rest of the file is there from the next new window on. In a first run that gives each window
-    its own labels, which the stage reads only after it has predicted that window.
+    they had, and the rest of the file is there from the next new window on; with no new window, at the end of the
+    newest. In a first run that gives each window its own labels. The stage reads a window's arrivals only after it
+    has predicted that window.
 
     An arrival has `id`, `row`, `window` (the first that holds the row), `label`, and the label that it `replaces`.
     """

@@ -1,5 +1,7 @@
 """Making and undoing decisions on a store. The command line, Python and the viewer all come through here."""
 
+from collections import Counter
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -9,20 +11,21 @@ from ..errors import SettingsError
 from ..pipeline.outcome import Outcome, Progress
 from ..pipeline.replay import preview, replay
 from ..store.files import locked
+from ..store.memory import Recent
 from ..store.reader import Store
 
-_TRIED_FIRST = ("build-learner", "drop-learner", "mark-samples")
 
-
-def decide(store: str | PathLike[str], decision: Decision, progress: Progress | None = None) -> Outcome:
-    """Log a decision, and recompute the windows from its own on. One that cannot take effect is refused."""
+def decide(
+    store: str | PathLike[str], decision: Decision | Sequence[Decision], progress: Progress | None = None
+) -> Outcome:
+    """Log a decision, or several, and recompute the windows from theirs on. If one cannot take effect, none is logged."""
+    decisions = [decision] if isinstance(decision, Decision) else list(decision)
     opened = Store(store)
     with locked(opened.path):
         opened.refresh()
-        check_decision(opened, decision)
-        if decision.action in _TRIED_FIRST:
-            _try_out(opened, decision)
-        append_decision(opened.decisions_path, decision)
+        if decisions:
+            try_out(opened, decisions)
+            append_decision(opened.decisions_path, *decisions)
     return replay(store, progress)
 
 
@@ -34,10 +37,23 @@ def undo(store: str | PathLike[str], progress: Progress | None = None) -> tuple[
     return decision, replay(store, progress)
 
 
-def _try_out(store: Store, decision: Decision) -> None:
-    before, after = (
-        [note for note in history.summary(decision.window)["notes"] if note.startswith(no_effect(decision))]
-        for history in (store, preview(store, [decision]))
-    )
-    if len(after) > len(before):
-        raise SettingsError(f"{after[-1]} It was not logged.")
+def try_out(store: Store, decisions: Sequence[Decision], windows: int = 1, progress: Progress | None = None) -> Recent:
+    """What some decisions would give, as `preview` does; a `SettingsError` if one is unsound or has no effect.
+
+    A decision may name a learner that an earlier one builds.
+    """
+    for index, decision in enumerate(decisions):
+        try:
+            check_decision(store, decision)
+        except SettingsError:
+            earlier = [other for other in decisions[:index] if other.window <= decision.window]
+            if not earlier or decision.window >= len(store):
+                raise
+            reach = 1 + decision.window - max(other.window for other in earlier)
+            check_decision(preview(store, earlier, reach), decision)
+    tried = preview(store, decisions, windows, progress)
+    for decision in decisions:
+        before, after = (Counter(history.summary(decision.window)["notes"]) for history in (store, tried))
+        if new := [note for note in after - before if note.startswith(no_effect(decision))]:
+            raise SettingsError(new[0])
+    return tried
