@@ -1,0 +1,1 @@
+"""Locating the changes in a stream: the meta-algorithm of parallel histograms through time, automated."""

@@ -1,0 +1,128 @@
+"""Cycles, such as days and seasons, found in the periodogram and taken out before changes are looked for."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.fft import rfft
+from scipy.optimize import minimize_scalar
+
+from ...arrays import Floats, Ints
+
+HARMONICS = 4
+MOST_CYCLES = 6
+LEAST_REPEATS = 3
+LEAST_SHARE = 0.02
+"""The share of a signal's variance that a cycle must explain."""
+FEW_REPEATS = 12
+"""Up to this many repeats, switching back and forth counts as so many changes, and not as a cycle."""
+FALSE_CYCLE_RATE = 1e-4
+CELLS = 1 << 16
+
+
+@dataclass(frozen=True)
+class Cycle:
+    repeats: float
+    """How many times it goes round in the whole stream."""
+    signal: int
+    """The series in which it is strongest."""
+
+
+class Seasons:
+    """Takes cycles out of a series, by least squares on their first harmonics.
+
+    The fit allows each stretch between `cuts` a level of its own, so that known changes do not distort it.
+    """
+
+    def __init__(self, clock: Floats, cycles: Sequence[Cycle], cuts: Sequence[int] = ()) -> None:
+        self._waves = None
+        if cycles:
+            turns = np.outer([cycle.repeats for cycle in cycles], np.arange(1, HARMONICS + 1)).ravel()
+            waves = _waves(clock, turns)
+            levelled = np.concatenate([part - part.mean(axis=0) for part in np.split(waves, cuts) if len(part)])
+            self._fit = (np.linalg.pinv(levelled.T @ levelled, 1e-6) @ levelled.T).astype(np.float32)
+            self._waves = waves.astype(np.float32)
+
+    def remove(self, series: Floats) -> Floats:
+        return series if self._waves is None else series - self._waves @ (self._fit @ series)
+
+
+def find_cycles(clock: Floats, all_series: Callable[[], Iterable[Floats]]) -> list[Cycle]:
+    """The cycles of some series, strongest first. `clock` gives each row's time, from 0 to 1."""
+    cycles: list[Cycle] = []
+    cells = min(len(clock), CELLS)
+    cell_of = np.minimum((clock * cells).astype(int), cells - 1)
+    while len(cycles) < MOST_CYCLES:
+        seasons, peaks = Seasons(clock, cycles), []
+        for number, whole in enumerate(all_series()):
+            series = seasons.remove(whole)
+            if share_and_peak := _peak(series, cell_of, float(whole @ whole)):
+                peaks.append((*share_and_peak, number, series))
+                peaks = sorted(peaks, key=lambda peak: -peak[0])[:6]
+        tried = ((_confirm(series, clock, cell_of, peak), number) for _, peak, number, series in peaks)
+        found = next((Cycle(repeats, number) for repeats, number in tried if repeats), None)
+        if found is None:
+            break
+        cycles.append(found)
+    return cycles
+
+
+def distinct_cycles(cycles: Sequence[Cycle]) -> list[Cycle]:
+    """Without those that only echo a stronger one: its overtones, and what gaps in the rows split off it."""
+    kept: list[Cycle] = []
+    for cycle in cycles:
+        ratios = (cycle.repeats / other.repeats for other in kept)
+        if not any(abs(ratio - round(ratio)) < 0.2 and 1 <= round(ratio) <= 6 for ratio in ratios):
+            kept.append(cycle)
+    return kept
+
+
+def _waves(clock: Floats, turns: Floats) -> Floats:
+    angles = 2 * np.pi * np.outer(clock, turns)
+    return np.hstack([np.cos(angles), np.sin(angles)])
+
+
+def _power(series: Floats, cell_of: Ints) -> Floats:
+    """The periodogram, as the sum of squares that a wave of each whole number of repeats would explain."""
+    return 2 * np.abs(rfft(np.bincount(cell_of, series))) ** 2 / len(series)
+
+
+def _around(power: Floats, peak: int) -> Floats:
+    below, above = power[max(peak // 2, peak - 25, 1) : peak], power[peak + 1 : min(2 * peak, peak + 25) + 1]
+    return np.concatenate([below, above])
+
+
+def _peak(series: Floats, cell_of: Ints, total: float) -> tuple[float, int] | None:
+    """The highest peak that stands well above its surroundings, and its share of the variance."""
+    power = _power(series, cell_of)
+    high = np.flatnonzero(power > LEAST_SHARE / 2 * total)
+    for peak in sorted(high[high >= LEAST_REPEATS], key=lambda peak: -power[peak]):
+        if power[peak] > 6 * np.median(_around(power, peak)):
+            return power[peak] / total, int(peak)
+    return None
+
+
+def _confirm(series: Floats, clock: Floats, cell_of: Ints, peak: int) -> float | None:
+    """The exact repeats of a peak, if an F test sets it apart from the spectrum that is left around it."""
+
+    def left_by(repeats: float) -> Floats:
+        design = np.column_stack([_waves(clock, np.array([repeats])), np.ones(len(clock))])
+        return series - design @ np.linalg.lstsq(design.T @ design, design.T @ series)[0]
+
+    best = minimize_scalar(lambda repeats: np.square(left_by(repeats)).sum(), bounds=(peak - 0.6, peak + 0.6))
+    explained = float(np.square(series - series.mean()).sum() - best.fun)
+    around = _around(_power(left_by(best.x), cell_of), peak)
+    chance = (1 + explained / max(around.sum(), 1e-12)) ** -len(around)
+    if chance * peak > FALSE_CYCLE_RATE:
+        return None
+    if best.x <= FEW_REPEATS and _explained_by_switching(series, clock * best.x % 1) > explained:
+        return None
+    return float(best.x)
+
+
+def _explained_by_switching(series: Floats, phases: Floats, steps: int = 48) -> float:
+    """The sum of squares that the best switch between two levels, on and off once a cycle, explains."""
+    step_of = (phases * steps).astype(int)
+    sums, counts = (np.cumsum(np.bincount(step_of, weights, steps)) for weights in (series - series.mean(), None))
+    inside = np.abs(counts[:, None] - counts)
+    return float(np.max((sums[:, None] - sums) ** 2 / np.maximum(inside * (1 - inside / len(series)), 1)))

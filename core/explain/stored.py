@@ -1,0 +1,89 @@
+"""A store's rows as one stream: the reference, then what each window added."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from ..arrays import Ints
+from ..errors import SettingsError
+from ..features.record import Variable
+from ..sources.schema import ROW
+from ..store.reader import Store
+from ..windows.window import REFERENCE
+from .stream import Stream
+
+
+class StoredStream(Stream):
+    """The store as it is now; make a new one when it has grown.
+
+    Text, image and embedding columns take part through the numbers that were derived from them.
+    """
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        reference, timeline = store.summary(REFERENCE), store.timeline
+        self._rows: Ints = np.concatenate([[reference["rows"]], timeline["rows"].to_numpy()])
+        self._repeated: Ints = np.concatenate([[0], timeline["repeated"].fill_null(0).to_numpy()])
+        if store.settings.step is not None:  # The next window of a sliding stream shows an unscored one's rows again.
+            unscored = np.concatenate([[False], timeline["state"].to_numpy() != "ok"])
+            self._repeated = np.where(unscored, self._rows, self._repeated)
+        super().__init__(store.schema, self._rows - self._repeated)
+        self.origin = reference["rows"] if reference["first_row"] < 0 else 0
+        variables: tuple[Variable, ...] = ()
+        if (media := store.table(REFERENCE, "media")) is not None:
+            variables = store.space.encode(store.rows(REFERENCE).slice(0, 1), media.slice(0, 1)).variables
+        self.derived: dict[str, Variable] = {variable.name: variable for variable in variables if variable.derived}
+        self.columns += tuple(self.derived)
+
+    @property
+    def windows(self) -> int:
+        return len(self._rows) - 1
+
+    def load(self, piece: int, columns: Sequence[str]) -> pa.Table:
+        window = piece + REFERENCE
+        table = self.store.rows(window, [name for name in columns if name not in self.derived] or [ROW])
+        if any(name in self.derived for name in columns):
+            features = self.store.features(window)
+            for variable, values in zip(features.variables, features.values.T, strict=True):
+                if variable.derived and variable.name in columns:
+                    table = table.append_column(variable.name, _typed(variable, values))
+        return table.slice(self._repeated[piece])
+
+    def window_of(self, position: int) -> int:
+        return int(self._pieces(np.array([position]))[0]) + REFERENCE
+
+    def span(self, first: int, last: int) -> tuple[int, int]:
+        """The positions that the windows from `first` to `last` cover. The reference is window -1."""
+        for window in (first, last):
+            if not REFERENCE <= window < self.windows:
+                known = f"Choose from 0 to {self.windows - 1}." if self.windows else "The store has none yet."
+                raise SettingsError(f"There is no window {window}. {known}")
+        start = self.starts[first - REFERENCE + 1] - self._rows[first - REFERENCE]
+        return max(int(start), 0), int(self.starts[last - REFERENCE + 1])
+
+    def reference_windows(self, window: int) -> tuple[int, int]:
+        """The first and last window whose rows made up the reference that a window was judged against."""
+        timeline = self.store.timeline
+        changed = np.flatnonzero(timeline["reference_changed"][: max(window, 0)].fill_null(False).to_numpy())[::-1]
+        if not len(changed):
+            return REFERENCE, REFERENCE
+        wanted = timeline["reference_rows"][window].as_py() or 0
+        enough = np.cumsum(self._rows[changed - REFERENCE]) >= wanted
+        return int(changed[enough.argmax()]) if enough.any() else REFERENCE, int(changed[0])
+
+    def positions_of(self, rows: Iterable[int]) -> Ints:
+        """Where source rows lie, ascending."""
+        found = [self.span(window, window)[0] + places for window, places in self.store.locate(rows).items()]
+        return np.unique(np.concatenate([np.empty(0, dtype=np.int64), *found]))
+
+    def columns_of(self, source: str) -> list[str]:
+        """A source column itself, or what was derived from it."""
+        return [source] if source in self.columns else [v.name for v in self.derived.values() if v.source == source]
+
+
+def _typed(variable: Variable, values: np.ndarray) -> pa.Array:
+    if variable.categories is None:
+        return pa.array(values, pa.float64())
+    codes = pa.array(np.nan_to_num(values).astype(np.int32), mask=np.isnan(values))
+    return pa.array([*variable.categories, "unseen"]).take(codes)
