@@ -1,0 +1,1 @@
+"""The Features tab: DataShiftExplorer, and parallel histograms through time."""
