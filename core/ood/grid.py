@@ -76,7 +76,7 @@ def embed(vectors: Floats, seed: int, start: Floats | None = None) -> Floats:
         return start
     tsne = TSNE(
         perplexity=min(30, (len(vectors) - 1) // 3),
-        initialization=start * (1e-4 if exaggerated else 3),
+        initialization=start * 5e-3,
         early_exaggeration_iter=exaggerated,
         n_iter=200,
         theta=0.8,

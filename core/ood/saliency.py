@@ -38,7 +38,8 @@ def saliency_maps(samples: Samples, sample: int, column: str) -> list[Saliency]:
     names = {kind: f"{column}/{kind}" for kind in encoder.network_sets}
     targets: dict[str | None, dict[str, Floats]] = {}
     predicted = samples.table[PREDICTED][sample].as_py() if PREDICTED in samples.groupings else None
-    if predicted in scorer.classes and set(names.values()) <= set(scorer.families):
+    predicted = predicted if predicted in scorer.classes else scorer.predict(evidence)[0].as_py()
+    if predicted is not None and set(names.values()) <= set(scorer.families):
         weights = {kind: scorer.families[name][PLAIN, :-1] for kind, name in names.items()}
         index = scorer.classes.index(predicted)
         targets[predicted] = {kind: each[:, index] - each.mean(axis=1) for kind, each in weights.items()}

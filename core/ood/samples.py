@@ -1,7 +1,7 @@
 """A window's rows together with the reference that they were scored against, as the grid view needs them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -9,7 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..arrays import Bools, Floats, Ints, sample_rows
+from ..errors import StoreError
+from ..features.media import from_vectors
+from ..features.record import Features
 from ..features.thumbnails import stored_thumbnails
+from ..selection import gather
 from ..sources.schema import ROW
 from ..store.history import History
 from ..windows.window import REFERENCE
@@ -34,6 +38,8 @@ class Samples:
     """Where each sample is stored."""
     in_reference: Bools
     vectors: Floats
+    sources: tuple[str, ...]
+    """The source column of each dimension of `vectors`."""
     table: pa.Table
     """`row`, `ood_score`, `sample_type`, and as text those of PREDICTED, LABEL and COMPONENT that the stream has."""
 
@@ -44,11 +50,13 @@ class Samples:
         changed = part.digest != history.state(REFERENCE, "ood")["scorer"].digest
         reference: Mapping[int, Ints | None] = history.locate(scorer.reference.rows) if changed else {REFERENCE: None}
         sources = [*reference.items(), (window, None)]
-        positions, vectors, tables = zip(*(_read(history, scorer, *source) for source in sources), strict=True)
+        positions, features, tables = zip(*(_read(history, scorer, *source) for source in sources), strict=True)
         windows = np.repeat([number for number, _ in sources], [len(held) for held in positions])
         table = pa.concat_tables(tables)
         table = table.drop_columns([name for name in (PREDICTED, LABEL) if table[name].null_count == len(table)])
-        return cls(history, scorer, windows, np.concatenate(positions), windows != window, np.vstack(vectors), table)
+        vectors = np.vstack([each.matrix for each in features])
+        columns = tuple(features[0].variables[origin].source for origin in features[0].origins)
+        return cls(history, scorer, windows, np.concatenate(positions), windows != window, vectors, columns, table)
 
     @property
     def rows(self) -> Ints:
@@ -70,11 +78,28 @@ class Samples:
         order = np.argsort(distances, kind="stable")[:count]
         return candidates[order], distances[order]
 
-    def source_rows(self, samples: Ints) -> list[dict[str, Any]]:
-        return self._fetch(samples, lambda window, held: self.history.rows(window).take(held).to_pylist())
+    def unusual_columns(self, samples: Ints, most: int) -> list[list[str]]:
+        """For each sample, the source columns in which it lies furthest from the reference's mean."""
+        reference = self.vectors[self.in_reference]
+        away = np.abs(self.vectors[samples] - reference.mean(axis=0)) / np.maximum(reference.std(axis=0), 0.1)
+        ranked = np.argsort(-away, axis=1, kind="stable")[:, : 4 * most].tolist()
+        return [list(dict.fromkeys(self.sources[dimension] for dimension in order))[:most] for order in ranked]
 
-    def thumbnails(self, samples: Ints, column: str | None = None) -> list[bytes | None]:
+    def source_rows(self, samples: Ints) -> list[dict[str, Any]]:
+        """The samples' values by column, without embeddings."""
+        names = [column.name for column in self.history.schema.columns if column.kind != "embedding"]
+        return self._fetch(samples, lambda n, held: self.history.rows(n, [ROW, *names]).take(held).to_pylist())
+
+    def thumbnails(self, samples: Ints, column: str) -> list[bytes | None]:
         return self._fetch(samples, lambda window, held: stored_thumbnails(self.history, window, held, column))
+
+    def image_sizes(self, samples: Ints, column: str) -> Floats:
+        """(samples, 2): widths and heights."""
+
+        def read(window: int, held: Ints) -> list[Floats]:
+            return list(from_vectors(self.history.table(window, "media", [f"{column}/measures"])[0])[held, -2:])
+
+        return np.reshape(self._fetch(samples, read), (-1, 2))
 
     def evidence(self, sample: int) -> Evidence:
         return _evidence(self.history, int(self.windows[sample]), self.positions[[sample]])[0]
@@ -87,27 +112,25 @@ class Samples:
         return [found[sample] for sample in samples.tolist()]
 
 
-def labelling_table(history: History, rows: Ints) -> pa.Table:
-    """These source rows with their scores and types, highest score first. Embeddings are left out."""
-    tables = []
-    for window, held in history.locate(rows).items():
-        names = [column.name for column in history.schema.columns if column.kind != "embedding"]
-        table = history.results(window).select(["row", "ood_score", "sample_type"]).take(held)
-        for name, values in zip(names, history.rows(window).select(names).take(held).columns, strict=True):
-            table = table.append_column(f"source_{name}" if name in table.column_names else name, values)
-        tables.append(table)
-    table = pa.concat_tables(tables).sort_by([("ood_score", "descending")])
-    unlabelled = history.schema.one("label") is None and "label" not in table.column_names
-    return table.append_column("label", pa.nulls(len(table), pa.string())) if unlabelled else table
+def labelling_table(history: History, rows: Ints, window: int) -> pa.Table:
+    """These source rows with their scores and types, highest score first, and a column for the label."""
+    if (found := gather(history, rows, window)) is None:
+        raise StoreError("The selected rows are no longer in the store. Select again.")
+    vectors = [column.name for column in history.schema.columns if column.kind == "embedding"]
+    scores = found.results.select([name for name in ("ood_score", "sample_type") if name in found.results.column_names])
+    table = replace(found, rows=found.rows.drop_columns(vectors), results=scores).flat()
+    if history.schema.one("label") is None and "label" not in table.column_names:
+        table = table.append_column("label", pa.nulls(len(table), pa.string()))
+    return table.take(pc.array_sort_indices(scores[0], "descending")) if scores.num_columns else table
 
 
-def _evidence(history: History, window: int, held: Ints) -> tuple[Evidence, Floats]:
+def _evidence(history: History, window: int, held: Ints) -> tuple[Evidence, Features]:
     rows, media = history.rows(window).take(held), history.table(window, "media")
     features = history.space.encode(rows, None if media is None else media.take(held))
-    return Evidence.gather(rows, features, history.schema), features.matrix
+    return Evidence.gather(rows, features, history.schema), features
 
 
-def _read(history: History, scorer: Scorer, window: int, held: Ints | None) -> tuple[Ints, Floats, pa.Table]:
+def _read(history: History, scorer: Scorer, window: int, held: Ints | None) -> tuple[Ints, Features, pa.Table]:
     results = history.results(window)
     scores = results["ood_score"].to_numpy()
     held = np.arange(len(results)) if held is None else held
@@ -115,14 +138,14 @@ def _read(history: History, scorer: Scorer, window: int, held: Ints | None) -> t
     if len(held) > MOST_SAMPLES:
         highest, others = np.split(held[np.argsort(-scores[held], kind="stable")], [MOST_SAMPLES // 2])
         held = np.union1d(highest, others[sample_rows(len(others), MOST_SAMPLES // 2, np.random.default_rng(0))])
-    evidence, vectors = _evidence(history, window, held)
+    evidence, features = _evidence(history, window, held)
     results = results.take(held)
 
     def given(role: Any) -> pa.Array:
         column = history.schema.one(role)
         if column is None or column.kind == "numeric":
             return pa.nulls(len(held), pa.string())
-        return history.rows(window, [ROW, column.name])[column.name].take(held).cast(pa.string())
+        return history.rows(window, [column.name])[column.name].take(held).cast(pa.string())
 
     # Your own model's word comes first, then the adapted ensemble's, and for the reference the scorer's own.
     opinions = [given("prediction")]
@@ -131,4 +154,4 @@ def _read(history: History, scorer: Scorer, window: int, held: Ints | None) -> t
     table = results.select(["row", "ood_score", "sample_type"])
     table = table.append_column(PREDICTED, pc.coalesce(*opinions, scorer.predict(evidence)))
     table = table.append_column(LABEL, given("label"))
-    return held, vectors, table.append_column(COMPONENT, results["component"].cast(pa.string()))
+    return held, features, table.append_column(COMPONENT, results["component"].cast(pa.string()))

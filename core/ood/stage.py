@@ -65,15 +65,25 @@ class OodStage(Stage):
 
     def _next_reference(self, work: Work, window: Evidence) -> Evidence | None:
         """The reference from now on, if a decision or the policy after an alarm changes it."""
-        if work.window.decided("accept-reference"):
-            return window
         drift = work.outputs.get("drift")
-        if self.stateless or drift is None or drift.reference is None:
+        if drift is not None and drift.reference is None:
             return None
-        if self.context.settings.after_alarm == "restart":
+        if accepted := work.window.decided("accept-reference"):
+            return self._gather(work, window, accepted[-1].rows)
+        if drift is None:
+            return None
+        if self.context.settings.after_alarm == "restart" and drift.summary["alarm"]:
             return window
         unseen = np.flatnonzero(~np.isin(window.rows, self.scorer.reference.rows))
         return Evidence.join([self.scorer.reference, window.take(unseen)])
+
+    def _gather(self, work: Work, window: Evidence, rows: tuple[int, ...]) -> Evidence:
+        """The rows that a decision names, from this window and earlier ones; the whole window if it names none."""
+        if not rows or (history := work.history) is None:
+            return window
+        earlier = history.locate(np.setdiff1d(rows, window.rows)).items()
+        pieces = [Evidence.gather(history.rows(n), history.features(n), history.schema).take(at) for n, at in earlier]
+        return Evidence.join([*pieces, window.take(np.flatnonzero(np.isin(window.rows, rows)))])
 
     def _output(self, scores: Scores) -> Output:
         score = scores.score.astype(np.float32)

@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 DIMENSIONS = 24
 MOST_FITTED = 5_000
 APPEARANCE = ("brightness", "contrast", "colourfulness", "sharpness")
-_MAIN_SETS = ("model", "pretrained", "trained_1", "hog", "colour", "superpixels", "brief", "sift", "orb")
-"""The first of these that was computed stands for the image outside the out-of-distribution scores."""
+OVERALL = "overall"
+"""The coordinates that stand for an image in the matrix: the principal ones of several feature sets together."""
 _SIZED = 50
 
 
@@ -97,10 +97,6 @@ class ImageEncoder:
         return _extract(extractor, _recipe(self.side, self.features, self.model), values, root)
 
     @property
-    def main_set(self) -> str:
-        return next(kind for kind in _MAIN_SETS if kind in self.reductions)
-
-    @property
     def network_sets(self) -> list[str]:
         """The feature sets that come from Driftscope's own networks, and so can give saliency maps."""
         return [kind for kind in self.reductions if kind == "pretrained" or kind in self.networks]
@@ -109,11 +105,12 @@ class ImageEncoder:
         sets = {kind: from_vectors(media[f"{self.column}/{kind}"]) for kind in sorted(self.reductions)}
         measures = from_vectors(media[f"{self.column}/measures"])
         scaled = (measures[:, : len(APPEARANCE)] - self.standards[0]) / self.standards[1]
-        shown = min(self.dimensions, self.reductions[self.main_set].dimensions)
+        overall = sets.pop(OVERALL)
+        shown = min(self.dimensions, self.reductions[OVERALL].dimensions)
         names = [f"pattern {index + 1}" for index in range(shown)]
         named = dict(zip((*APPEARANCE, "width", "height"), measures.T, strict=True))
-        named["unseen patterns"] = sets[self.main_set][:, -1]
-        return derived_features(self.column, sets[self.main_set], names, named, scaled, sets)
+        named["unseen patterns"] = overall[:, -1]
+        return derived_features(self.column, overall, names, named, scaled, sets)
 
     def describe(self) -> str:
         return f"at {self.side} pixels: {', '.join(('your model',) * bool(self.model) + self.features)}"

@@ -14,6 +14,7 @@ from ..batches import map_batches
 from ..media import spread_out, to_vectors
 from ..reduction import Reduction
 from .describing import BATCH, Description, Recipe, describe_batch
+from .encoder import OVERALL
 from .tensors import in_even_batches, run_network
 from .trained import SmallNetwork, train_networks
 from .visual_words import bags, fit_codebook
@@ -37,6 +38,9 @@ class Extractor:
         weights = train_networks(small, classes, rng) if "trained" in recipe.features else []
         partly = cls(codebooks, {f"trained_{index + 1}": each for index, each in enumerate(weights)}, {})
         fitted = {kind: Reduction.fit(rows, leading, rng) for kind, rows in partly._vectors(images)}
+        fitted[OVERALL] = Reduction.fit(
+            _blend({kind: held_out for kind, (_, held_out) in fitted.items()}), leading, rng
+        )
         reductions = {kind: reduction for kind, (reduction, _) in fitted.items()}
         return replace(partly, reductions=reductions), {kind: held_out for kind, (_, held_out) in fitted.items()}
 
@@ -57,8 +61,11 @@ class Extractor:
         """The media of these files, a batch at a time."""
         for results in describe(recipe, files):
             images = [result for result in results if isinstance(result, Description)]
-            vectors = self._vectors(images) if images else ()
-            yield self.table(results, {kind: in_even_batches(self.reductions[kind], v, BATCH) for kind, v in vectors})
+            yield self.table(results, self._coordinates(images) if images else {})
+
+    def _coordinates(self, images: Sequence[Description]) -> dict[str, Floats]:
+        sets = {kind: in_even_batches(self.reductions[kind], rows, BATCH) for kind, rows in self._vectors(images)}
+        return sets | {OVERALL: in_even_batches(self.reductions[OVERALL], _blend(sets), BATCH)}
 
     def table(self, results: Sequence[Description | str | None], coordinates: Mapping[str, Floats]) -> pa.Table:
         """A line for each result, None being a row without a path. `coordinates` covers the readable ones."""
@@ -77,6 +84,16 @@ class Extractor:
                 "fault": pa.array([result if isinstance(result, str) else None for result in results], pa.string()),
             }
         )
+
+
+def _blend(sets: Mapping[str, Floats]) -> Floats:
+    """Side by side, the sets that stand for an image outside the out-of-distribution scores.
+
+    Those are the user's own model alone or else, where there are any, sets that learned nothing from the reference.
+    """
+    choices = (["model"], ["pretrained", "pretrained_middle", "hog", "colour"], sorted(sets))
+    kinds = next(found for wanted in choices if (found := [kind for kind in wanted if kind in sets]))
+    return np.hstack([sets[kind] for kind in kinds])
 
 
 def describe(recipe: Recipe, files: Sequence[Path]) -> Iterator[list[Description | str]]:

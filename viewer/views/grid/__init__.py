@@ -1,0 +1,1 @@
+"""The Samples tab: OoDAnalyzer's grid of samples."""
