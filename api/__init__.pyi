@@ -1,4 +1,5 @@
 from . import flows as flows
+from .changes import locate as locate
 from .core.adaptation.deciding import decide as decide
 from .core.adaptation.deciding import undo as undo
 from .core.adaptation.export import ensemble_model as ensemble_model
@@ -10,6 +11,8 @@ from .core.errors import DriftscopeWarning as DriftscopeWarning
 from .core.errors import InputError as InputError
 from .core.errors import SettingsError as SettingsError
 from .core.errors import StoreError as StoreError
+from .core.explain.changes.findings import Change as Change
+from .core.explain.changes.findings import Findings as Findings
 from .core.pipeline.branch import branch as branch
 from .core.pipeline.outcome import Outcome as Outcome
 from .core.settings import Settings as Settings

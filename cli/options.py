@@ -39,7 +39,7 @@ class Sectioned(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {"Options": []}
         for parameter in self.get_params(ctx):
-            if record := parameter.get_help_record(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
                 sections.setdefault(getattr(parameter, "section", "Options"), []).append(record)
         for title, records in sections.items():
             with formatter.section(title):
@@ -65,7 +65,8 @@ def _option(name: str, field: FieldInfo, section: str) -> Callable[[F], F]:
     text = f"{field.description}" + ("" if default in (None, "") or default is False else f" [default: {default}]")
     attributes: dict[str, Any] = {"cls": SettingOption, "section": section, "help": text, "default": None}
     if bool in kinds:
-        return click.option(f"{flag(name)}/--no-{flag(name)[2:]}", name, **attributes)
+        negation = f"/--no-{flag(name)[2:]}" if field.default else ""
+        return click.option(flag(name) + negation, name, is_flag=True, **attributes)
     if get_origin(field.annotation) is tuple:
         return click.option(flag(name), name, metavar="A[,B]", multiple=True, **attributes)
     metavar = "|".join(map(str, choices)) or ("N" if int in kinds or float in kinds else "TEXT")

@@ -19,9 +19,10 @@ from ..summary import print_outcome
 @segment_option
 @settings_options()
 def command(store: Path, target: Path, at: int | None, segment: str | None, **flags: Any) -> None:
-    """Make a new store TARGET from a past window of STORE, with other settings or decisions.
+    """Make a new store from a past window of STORE.
 
-    The later windows are recomputed from their stored rows, so the source is not needed. STORE stays as it is.
+    TARGET goes on with other settings or decisions. Its later windows are recomputed from their stored rows, so the
+    source is not needed. STORE stays as it is.
     """
     with progress_bar() as progress:
         outcome = branch(choose_segment(store, segment), target, at, given_options(flags), progress)

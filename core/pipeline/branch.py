@@ -51,7 +51,7 @@ def branch(
     redecided = (n for n in shared if origin.record(n)["inputs"]["decisions"] != decisions_digest(grouped.get(n, ())))
     first = next(redecided, shared.stop)
     with locked(path):
-        if layout.holds_store(path) or (path / layout.SEGMENTS).exists():
+        if layout.holds_any_store(path):
             raise StoreError(f"{path} is a store already. Branch into a new folder.")
         with writing(path):  # all goes into the draft, so that a branch is whole or absent
             for number in range(REFERENCE, first):

@@ -48,7 +48,7 @@ def locked(path: Path) -> Iterator[None]:
         yield
     finally:
         _clear_scratch(path)
-        unused = not _is_store(path)
+        unused = not layout.holds_any_store(path)
         if unused:
             (path / layout.LOCK).unlink(missing_ok=True)
         lock.release()
@@ -97,12 +97,8 @@ def _clear_scratch(path: Path) -> None:
         shutil.rmtree(path / folder, ignore_errors=True)
 
 
-def _is_store(path: Path) -> bool:
-    return layout.holds_store(path) or (path / layout.SEGMENTS).exists()
-
-
 def _refuse_foreign_folder(path: Path) -> None:
     if path.exists() and not path.is_dir():
         raise StoreError(f"{path} is a file, and a store is a folder. Choose another --store.")
-    if path.is_dir() and not _is_store(path) and any(entry.name not in _HARMLESS for entry in path.iterdir()):
+    if path.is_dir() and not layout.holds_any_store(path) and any(entry.name not in _HARMLESS for entry in path.iterdir()):
         raise StoreError(f"{path} holds other files, and is not a store. Choose a new or an empty folder.")

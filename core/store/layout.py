@@ -31,3 +31,8 @@ def window_folder(window: int) -> Path:
 def holds_store(path: Path) -> bool:
     """Whether a run has got as far as committing the reference."""
     return (path / MANIFEST).exists() or (path / window_folder(REFERENCE) / RECORD).exists()
+
+
+def holds_any_store(path: Path) -> bool:
+    """Whether a folder is a store, or holds one for each segment."""
+    return holds_store(path) or (path / SEGMENTS).exists()
