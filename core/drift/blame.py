@@ -1,8 +1,8 @@
 """Which variables are to blame for what the tests found, and what kind of drift it is.
 
 A broken variable also spoils the residuals of those that are tied to it. But the surprise of a row is that of one
-variable given the rest, plus that of the rest: so the variable whose own surprise rose most is the one without which the
-window looks most usual. That rise, plus what the variable's own tests found, ranks it.
+variable given the rest, plus that of the rest: so the variable whose own surprise rose most is the one without which
+the window looks most usual. That rise, plus what the variable's own tests found, ranks it.
 """
 
 from dataclasses import dataclass

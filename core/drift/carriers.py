@@ -7,13 +7,15 @@ import numpy as np
 from ..arrays import Bools, Floats
 from .blame import Blame
 from .detector import Detector, Findings
-from .model import MOST_MODELLED, category_counts
-from .probes import SHARES, Test
+from .model import MOST_MODELLED, Model, Rows, category_counts
+from .probes import SHARES, UNCOVERED, Test
 from .regimes import BLOCK_ROWS
 
 LEVELS = np.linspace(0, 1, 201)
 TAIL = 0.1
 """Of a graded score, rows carry the drift if they lie in this tail of the reference, on the side that grew."""
+STRANGE = 0.992
+"""Scores above this are those of rows stranger than 99% of the reference's."""
 MOST_LEADS = 3
 CLEAR_ONSET = 4.0
 
@@ -42,35 +44,27 @@ class RowScorer:
 
     def score(self, values: Floats) -> Floats:
         """For (rows, variables)."""
-        model = self.model
+        place = self.model.regimes.place
         surprise = [
-            model.regimes.place(model.scaled(block)[:MOST_MODELLED])[1] + self._rarity(block)
-            for block in _blocks(values)
+            place(rows.z[:MOST_MODELLED])[1] + self._rarity(rows.values) for rows in _blocks(self.model, values)
         ]
         return LEVELS[self.marks.searchsorted(np.concatenate(surprise))].astype(np.float32)
 
 
-def carriers(detector: Detector, findings: Findings, blame: Blame, values: Floats) -> Bools:
+def carriers(detector: Detector, findings: Findings, blame: Blame, values: Floats, scores: Floats) -> Bools:
     """The rows of (rows, variables) that show what the most blamed variables, or the regimes, are blamed for."""
     if not blame.leads:
         return np.zeros(len(values), bool)
-    leads = [found[0] for found in blame.leads.values()][:MOST_LEADS]
-    regimes = np.flatnonzero((findings.test == Test.REGIMES) & (findings.z > 3))
-    if blame.kind == "proportions" and len(regimes) and findings.test[leads[0]] != Test.CATEGORY:
-        leads = list(regimes)
-    limits = [_limit(detector, findings, lead) for lead in leads]
     whole = findings.rows.values.shape[1] == len(values)
-    found = []
-    for rows in [findings.rows] if whole else map(detector.model.see, _blocks(values)):
-        shown = [
-            np.sign(findings.z[lead]) * detector.score(findings, lead, rows) > limit
-            for lead, limit in zip(leads, limits, strict=True)
-        ]
-        uncovered = detector.uncovered(rows)
-        found.append(
-            uncovered if blame.kind == "uncovered" and findings.uncovered.mean() > TAIL / 2 else np.any(shown, axis=0)
-        )
-    return np.concatenate(found)
+    blocks = [findings.rows] if whole else _blocks(detector.model, values)
+    leads = [found[0] for found in blame.leads.values()][:MOST_LEADS]
+    if blame.kind == "uncovered" and findings.test[leads[0]] not in UNCOVERED:
+        return (scores > STRANGE) | np.concatenate([rows.outside.any(axis=(0, 1)) for rows in blocks])
+    if blame.kind == "proportions" and len(findings.grown_regimes) and findings.test[leads[0]] != Test.CATEGORY:
+        leads = list(findings.grown_regimes)
+    sides, limits = np.sign(findings.z[leads]), np.array([_limit(detector, findings, lead) for lead in leads])
+    shown = np.hstack([[detector.score(findings, lead, rows) for lead in leads] for rows in blocks])
+    return (sides[:, None] * shown > limits[:, None]).any(axis=0)
 
 
 def _limit(detector: Detector, findings: Findings, lead: int) -> float:
@@ -78,7 +72,7 @@ def _limit(detector: Detector, findings: Findings, lead: int) -> float:
     if findings.test[lead] in (*SHARES, Test.REGIMES):
         return side / 2
     scores = side * detector.score(findings, lead, detector.held_out)
-    return float(np.quantile(scores, 1 - TAIL, method="lower")) - 1e-6 * (np.mean(scores == scores.max()) > TAIL)
+    return float(np.quantile(scores, 1 - TAIL))
 
 
 def onset(detector: Detector, findings: Findings) -> float:
@@ -94,5 +88,5 @@ def onset(detector: Detector, findings: Findings) -> float:
     return at / n if z[at - 1] > CLEAR_ONSET and scores[:at].mean() < scores[at:].mean() / 2 else 0.0
 
 
-def _blocks(values: Floats) -> Iterator[Floats]:
-    return (np.ascontiguousarray(values[at : at + BLOCK_ROWS].T) for at in range(0, len(values), BLOCK_ROWS))
+def _blocks(model: Model, values: Floats) -> Iterator[Rows]:
+    return (Rows(model, values[at : at + BLOCK_ROWS].T) for at in range(0, len(values), BLOCK_ROWS))

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import log_ndtr
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, sample_rows
 from ..features.record import Variable
 from .calibration import Calibration
 from .energy import Estimate
@@ -15,7 +15,7 @@ from .model import Model, Rows
 from .noise import known_means
 from .piles import CHOICES, PileTest
 from .probes import NONE, RISES, Probes, Test
-from .reference import Reference
+from .reference import WINDOW_CELLS, Reference, row_limit, sample_runs
 
 SMALLEST_P = 1e-300
 FEWEST_ROWS = 100
@@ -53,6 +53,11 @@ class Findings:
     def p_value(self) -> float:
         return float(max(np.exp(min(self.log_p.min(), 0)), SMALLEST_P))
 
+    @cached_property
+    def grown_regimes(self) -> Ints:
+        """The findings of the regimes that clearly hold more of the rows than they did."""
+        return np.flatnonzero((self.test == Test.REGIMES) & (self.z > 3))
+
 
 class Detector:
     def __init__(
@@ -63,7 +68,7 @@ class Detector:
         self.model, self.held_out = Model.fit(variables, reference.values, self.ordered, min_effect, rng)
         model = self.model
         self.probes = Probes(model, self.held_out, self.ordered, rng)
-        seen = model.see(reference.values)
+        seen = Rows(model, reference.values)
         self.calibration = Calibration(model, self.probes, self.held_out, seen, min_effect)
         self.piles = PileTest(model, self.ordered, self.calibration.dependent)
         self.energy = EnergyTest(model, seen, self.calibration.dependent, min_effect, rng)
@@ -76,16 +81,19 @@ class Detector:
         self.partner = np.concatenate([self.probes.partner, np.full(piled + 1, NONE)])
         self.log_tests = _log_multiplicity(self.test)
 
-    def check(self, values: Floats, window_rows: int, rng: np.random.Generator) -> Findings:
-        """Test (variables, rows), which are all of a window or runs from it.
+    def check(self, window: Floats, rng: np.random.Generator) -> Findings:
+        """Test (rows, variables). Of a huge window a sample is tested, but all missing values are counted.
 
         Each family of tests gets a fixed part of alpha and shares it out among its members (weighted Bonferroni), so
         the smallest adjusted p-value holds however the tests depend on each other.
         """
         probes, calibration, varied = self.probes, self.calibration, self.model.varied
-        rows = self.model.see(values)
-        span = min(values.shape[1], self.reference.span(window_rows))
+        sample = sample_runs if calibration.dependent else sample_rows
+        values = np.ascontiguousarray(window[sample(len(window), row_limit(WINDOW_CELLS, window.shape[1]), rng)].T)
+        rows = Rows(self.model, values)
+        span = min(values.shape[1], self.reference.span(len(window)))
         count, mean = known_means(*probes.score(rows))
+        mean[probes.test == Test.MISSING] = np.count_nonzero(np.isnan(window), axis=0) / len(window)
         tau, freedom = calibration.noise(span)
         z = calibration.z_scores(count, mean, tau, freedom)
         if not calibration.dependent:
@@ -124,7 +132,7 @@ class Detector:
 
     def uncovered(self, rows: Rows) -> Bools:
         """The rows that are stranger than 99% of the reference's, or have a value outside its range or categories."""
-        return (rows.reading.novelty > self.usual_novelty + 1e-3) | (rows.below | rows.above).any(axis=0)
+        return (rows.reading.novelty > self.usual_novelty + 1e-3) | rows.outside.any(axis=(0, 1))
 
     def score(self, findings: Findings, finding: int, rows: Rows) -> Floats:
         """Each row's part in a probe or a pile."""

@@ -18,7 +18,7 @@ _DIRECT_WORK = 60_000
 _STRIP, _BLOCK = 128, 1024
 """The shape of a block of distances, chosen to stay in a core's cache."""
 _THREADED_PAIRS = 4_000_000
-_GROUPS = 16
+_GROUPS = 8
 _SINGLE_PRECISION_LIMIT = 1e-3
 """Single precision serves while squared distances are above this share of the squared norms that they are made from."""
 

@@ -9,6 +9,8 @@ from .reference import Reference
 from .summary import FIGURES
 
 DECILES = np.arange(1, 10) / 10
+QUANTILES = 4000
+"""So many stand for a numeric column of a reference that is too large to be kept whole."""
 EMPTY_BIN = 1e-4
 """The least share of a bin in the population stability index, which would otherwise be infinite."""
 
@@ -35,7 +37,7 @@ def distances(first: Floats, second: Floats) -> tuple[float, float]:
 
 
 def binned(expected: Floats, observed: Floats) -> dict[str, Floats]:
-    """From two sets of counts, (variables, bins): Jensen–Shannon distance (base 2), PSI and Pearson's two-sample test."""
+    """From two sets of counts, (variables, bins): Jensen–Shannon distance (base 2), PSI and Pearson's test."""
     m, n = expected.sum(axis=1, keepdims=True), observed.sum(axis=1, keepdims=True)
     with np.errstate(invalid="ignore", divide="ignore"):
         p, q, both = expected / m, observed / n, expected + observed
@@ -64,12 +66,16 @@ class Figures:
     def __init__(self, reference: Reference, ordered: Floats, categorical: Bools) -> None:
         self.reference, self.categorical = reference, categorical
         self.columns = [_known(column) for column in ordered]
+        self.means = np.array([column.mean() if len(column) else np.nan for column in self.columns])
+        if ordered.shape[1] < reference.rows:
+            self.columns = [
+                column if coded else _thinned(column) for column, coded in zip(self.columns, categorical, strict=True)
+            ]
         self.edges = np.array([_edges(column) for column in self.columns]).reshape(len(ordered), len(DECILES) + 2)
         self.counts = np.diff(
             [column.searchsorted(edges, "right") for column, edges in zip(self.columns, self.edges, strict=True)],
             prepend=0,
         )
-        self.means = np.array([column.mean() if len(column) else np.nan for column in self.columns])
 
     def of(self, values: Floats) -> dict[str, Floats]:
         """For (rows, variables): each figure by variable, NaN where it does not apply."""
@@ -104,8 +110,14 @@ def _known(ordered: Floats) -> Floats:
     return ordered[: ordered.searchsorted(np.nan)]
 
 
+def _thinned(column: Floats) -> Floats:
+    if len(column) <= QUANTILES:
+        return column
+    return column[((np.arange(QUANTILES) + 0.5) * len(column) / QUANTILES).astype(np.intp)]
+
+
 def _edges(column: Floats) -> Floats:
-    """Upper edges of the bins: the deciles. Where the lowest value fills the first, lower ones get a bin of their own."""
+    """Upper edges of the bins: the deciles. If the lowest value fills the first, lower ones get their own."""
     if not len(column):
         return np.full(len(DECILES) + 2, np.inf)
     deciles = column[np.ceil(DECILES * len(column)).astype(np.intp) - 1]

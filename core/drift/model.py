@@ -17,17 +17,25 @@ TOLERANCE = 0.5
 """Values count as the same if they are closer than this share of the smallest effect."""
 
 
-@dataclass(frozen=True)
 class Rows:
-    """Rows as the model sees them. Arrays are (variables, rows)."""
+    """Rows as a model sees them, worked out when first asked for. Arrays are (variables, rows)."""
 
-    values: Floats
-    z: Floats
-    """The scaled values of `Model.varied`, with the missing ones filled in."""
-    reading: Reading
-    below: Bools
-    above: Bools
-    """Beyond the known range or, for a category, not among the known ones."""
+    def __init__(self, model: "Model", values: Floats) -> None:
+        self.model, self.values = model, values
+
+    @cached_property
+    def z(self) -> Floats:
+        """The scaled values of `Model.varied`, with the missing ones filled in."""
+        return _filled(self.model.scaling.apply(self.values[self.model.varied]), self.model.filler)
+
+    @cached_property
+    def reading(self) -> Reading:
+        return self.model.regimes.read(self.z[:MOST_MODELLED])
+
+    @cached_property
+    def outside(self) -> Bools:
+        """(2, variables, rows): below and above the known range. An unknown category counts as above."""
+        return self.model.support.outside(self.values)
 
 
 @dataclass(frozen=True)
@@ -50,7 +58,7 @@ class Model:
         min_effect: float,
         rng: np.random.Generator,
     ) -> tuple[Self, Rows]:
-        """The model, and the reference rows as seen without the stretch that holds them. `ordered` is `values` sorted."""
+        """The model, and each stretch of `values` as a model of the others sees it. `ordered` is `values` sorted."""
         categorical = np.array([variable.categories is not None for variable in variables], dtype=bool)
         varied = np.flatnonzero(~categorical & (np.fmax.reduce(values, axis=1) > ordered[:, 0]))
         scaling = Scaling.fit(ordered[varied])
@@ -65,8 +73,9 @@ class Model:
         model = cls(categorical, varied, tolerance, values, scaling, filler, regimes)
         stretches = np.array_split(np.arange(values.shape[1]), min(FOLDS, values.shape[1]))
         outside = [_Support(model, np.delete(values, rows, axis=1)).outside(values[:, rows]) for rows in stretches]
-        below, above = np.concatenate(outside, axis=2)
-        return model, Rows(values, z, reading, below, above)
+        held_out = Rows(model, values)
+        held_out.z, held_out.reading, held_out.outside = z, reading, np.concatenate(outside, axis=2)
+        return model, held_out
 
     @property
     def modelled(self) -> Ints:
@@ -82,13 +91,6 @@ class Model:
         precision = self.filler.precisions[0]
         scale = np.sqrt(np.diagonal(precision))
         return np.abs(precision / scale / scale[:, None]) * (1 - np.eye(len(scale)))
-
-    def scaled(self, values: Floats) -> Floats:
-        return _filled(self.scaling.apply(values[self.varied]), self.filler)
-
-    def see(self, values: Floats) -> Rows:
-        z = self.scaled(values)
-        return Rows(values, z, self.regimes.read(z[:MOST_MODELLED]), *self.support.outside(values))
 
 
 def _filled(z: Floats, filler: Regimes) -> Floats:
@@ -107,13 +109,13 @@ class _Support:
             int(index): category_counts(values[index]) > 0 for index in np.flatnonzero(model.categorical)
         }
 
-    def outside(self, values: Floats) -> tuple[Bools, Bools]:
+    def outside(self, values: Floats) -> Bools:
         below, above = values < self.low, values > self.high
         for index, seen in self.categories.items():
             known = ~np.isnan(values[index])
             below[index] = False
             above[index, known] = ~np.append(seen, False).take(values[index, known].astype(np.intp), mode="clip")
-        return below, above
+        return np.array([below, above])
 
 
 def category_counts(codes: Floats, size: int = 0) -> Ints:

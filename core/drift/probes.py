@@ -88,7 +88,7 @@ class Pairs:
         if len(first) > MOST_PAIRS:
             strongest = np.argsort(-np.abs(standard @ standard.T)[first, second], kind="stable")
             half = MOST_PAIRS // 2
-            chosen = np.concatenate([strongest[:half], rng.choice(strongest[half:], half=False)])
+            chosen = np.concatenate([strongest[:half], rng.choice(strongest[half:], half, replace=False)])
             first, second = first[chosen], second[chosen]
         self.first, self.second, self.variable, self.partner = first, second, owner[first], owner[second]
         fourth = ((standard**2) ** 2).mean(axis=1)
@@ -140,7 +140,7 @@ class Probes:
             case Test.MISSING:
                 return np.isnan(rows.values[variable])
             case Test.UNSEEN | Test.RANGE:
-                return (rows.below if mark[0] < 0 else rows.above)[variable]
+                return rows.outside[int(mark[0, 0] > 0), variable]
             case Test.REPEATS:
                 return _repeats(rows.values[variable])
             case Test.OUTLIERS:

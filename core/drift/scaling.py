@@ -60,7 +60,7 @@ class Scaling:
     def apply(self, values: Floats) -> Floats:
         """(variables, rows) as float32; missing values stay NaN."""
         with np.errstate(over="ignore"):
-            t = ((values - self.origin) / self.knee).astype(np.float32)
+            t = np.divide(values - self.origin, self.knee, out=np.empty(values.shape, np.float32), casting="same_kind")
         z = _bend(np.clip(t, -1e30, 1e30, out=t))
         z -= self.centre.astype(np.float32)
         z /= self.spread.astype(np.float32)

@@ -17,8 +17,8 @@ from .verdict import Judge, Verdict
 REGROWN_WINDOWS = 10
 """A restarted reference takes in quiet windows until it is as long as the first one was, or as so many windows."""
 TOO_SHORT = (
-    f"The reference is too short to calibrate alarms on, so p-values are rough. Give --reference at least {FEWEST_ROWS} "
-    f"rows and, where rows follow seasons or each other, a whole cycle and at least {FEWEST_WINDOWS} windows' worth."
+    f"The reference is too short to calibrate alarms on, so p-values are rough. Give --reference at least "
+    f"{FEWEST_ROWS} rows and, if rows follow seasons or each other, a whole cycle and {FEWEST_WINDOWS} windows."
 )
 
 

@@ -1,6 +1,7 @@
 """A window's whole result: the tests, the blame, the sentences and the figures."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,13 +16,15 @@ from .detector import SMALLEST_P, Detector, Findings
 from .figures import Figures
 from .probes import Test
 from .reasons import Narrator
-from .reference import WINDOW_CELLS, Reference, row_limit, sample_runs
+from .reference import Reference
 from .summary import COLUMNS
 
 MOST_TOLD = 4
 """So many columns get sentences among a window's reasons."""
 MOST_EXPLAINED = 30
 """So many get one in the table."""
+THREADED_CELLS = 500_000
+"""From this size of window on, the figures are computed in a second thread."""
 IN_OWN_UNITS = ("mean", "reference_mean", "wasserstein")
 
 
@@ -49,44 +52,47 @@ class Judge:
     ) -> Verdict:
         """Judge (rows, variables). The first `skip` rows are described, and not tested."""
         detector, tested = self.detector, values[skip:]
-        sample = sample_runs(len(tested), row_limit(WINDOW_CELLS, values.shape[1]), rng)
-        findings = detector.check(np.ascontiguousarray(tested[sample].T), len(tested), rng)
-        blame = assign_blame(detector, findings, alpha)
-        narrator = Narrator(detector, findings, blame)
-        speakers: dict[str, int] = {}
-        for index in blame.order.tolist():
-            speakers.setdefault(detector.variables[index].source, index)
+        with ThreadPoolExecutor(1) as pool:
+            beside = pool.submit(self.figures.of, values) if values.size >= THREADED_CELLS else None
+            findings, scores = detector.check(tested, rng), self.scorer.score(values)
+            blame = assign_blame(detector, findings, alpha)
+            carries = np.append(np.zeros(skip, bool), carriers(detector, findings, blame, tested, scores[skip:]))
+        figures = self.figures.of(values) if beside is None else beside.result()
+
+        narrator, speakers = Narrator(detector, findings, blame), self._speakers(blame)
         drifted = [source for source, index in speakers.items() if blame.drifted[index]]
         sentences = {
             source: narrator.of_variable(speakers[source]) + ([remarks[source]] if source in remarks else [])
             for source in drifted[:MOST_EXPLAINED]
         }
-        reasons = list(dict.fromkeys(sentence for source in drifted[:MOST_TOLD] for sentence in sentences[source]))
-        if (more := len(drifted) - MOST_TOLD) > 0:
-            reasons.append(f"{more} more {'column' if more == 1 else 'columns'} drifted.")
-        if drifted:
-            reasons.append(narrator.of_kind())
-        carries = np.concatenate([np.zeros(skip, bool), carriers(detector, findings, blame, tested)])
+        calibrated = detector.calibrated_for(len(tested))
         summary = {
             "p_value": findings.p_value,
             "alarm": findings.p_value <= alpha,
             "top_feature": next(iter(drifted), None),
-            "reasons": reasons,
+            "reasons": _reasons(narrator, sentences, len(drifted), calibrated),
             "drift_kind": blame.kind,
             "drifted_features": drifted,
             "drifting_rows": int(carries.sum()),
             "uncovered_share": float(findings.uncovered.mean()),
             "energy": findings.energy.degree,
             "energy_error": findings.energy.error,
-            "calibrated": detector.calibrated_for(len(tested)),
+            "calibrated": calibrated,
             "reference_rows": detector.reference.rows,
         }
-        columns = self._columns(values, findings, blame, speakers, sentences)
-        return Verdict(summary, columns, carries, self.scorer.score(values), findings)
+        columns = self._columns(figures, findings, blame, speakers, sentences)
+        return Verdict(summary, columns, carries, scores, findings)
+
+    def _speakers(self, blame: Blame) -> dict[str, int]:
+        """The source columns in order of blame, each with its most blamed variable."""
+        speakers: dict[str, int] = {}
+        for index in blame.order.tolist():
+            speakers.setdefault(self.detector.variables[index].source, index)
+        return speakers
 
     def _columns(
         self,
-        values: Floats,
+        figures: dict[str, Floats],
         findings: Findings,
         blame: Blame,
         speakers: dict[str, int],
@@ -99,9 +105,9 @@ class Judge:
             least[variable.source] = min(least[variable.source], log_p)
         p_values = np.maximum(np.exp(list(least.values())), SMALLEST_P)
         derived = np.array([variables[index].derived for index in shown], bool)
-        figures = {
+        described = {
             name: pa.array(figure[shown], mask=~np.isfinite(figure[shown]) | (derived & (name in IN_OWN_UNITS)))
-            for name, figure in self.figures.of(values).items()
+            for name, figure in figures.items()
         }
         tests = [Test(findings.test[blame.leads[i][0]]).name.lower() if i in blame.leads else None for i in shown]
         table = {
@@ -113,4 +119,14 @@ class Judge:
             "test": tests,
             "reason": [" ".join(sentences[source]) if source in sentences else None for source in speakers],
         }
-        return pa.table(table | figures, schema=COLUMNS)
+        return pa.table(table | described, schema=COLUMNS)
+
+
+def _reasons(narrator: Narrator, sentences: dict[str, list[str]], drifted: int, calibrated: bool) -> list[str]:
+    if not drifted:
+        return []
+    reasons = list(dict.fromkeys(sentence for told in list(sentences.values())[:MOST_TOLD] for sentence in told))
+    if (more := drifted - MOST_TOLD) > 0:
+        reasons.append(f"{more} more {'column' if more == 1 else 'columns'} drifted.")
+    reasons.append(narrator.of_kind())
+    return reasons if calibrated else [*reasons, "The reference is too short to calibrate this alarm on."]
