@@ -1,6 +1,7 @@
 """A set of source rows that someone chose: finding them, and saying how they differ from the reference."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,14 +52,25 @@ class Gathered:
         return pa.table({**ours[0], **source, **ours[1]})
 
 
-def gather(history: History, rows: Ints, window: int | None = None) -> Gathered | None:
-    """Read source rows and their results. A row that sliding windows share is taken from `window` if it is there."""
+def row_set(rows: Iterable[int]) -> Ints:
+    """Row numbers in order, each once. On a million rows, sorting is many times faster than `np.unique`'s hashing."""
+    ordered = np.sort(np.asarray(rows if isinstance(rows, np.ndarray) else list(rows), dtype=np.int64))
+    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) > 0]
+
+
+def find_rows(history: History, rows: Ints, window: int | None = None) -> dict[int, Ints]:
+    """By window, the positions of source rows. A row that sliding windows share is taken from `window`, if there."""
     places: dict[int, Ints] = {}
-    if window is not None and (held := history.table(window, "rows", [ROW])) is not None:
+    if len(rows) and window is not None and (held := history.table(window, "rows", [ROW])) is not None:
         numbers = held[ROW].to_numpy()
         if len(positions := np.flatnonzero(np.isin(numbers, rows))):
-            places[window], rows = positions, np.setdiff1d(rows, numbers[positions])
-    places.update(history.locate(rows))
+            places[window], rows = positions, rows[~np.isin(rows, numbers)]
+    return places | history.locate(rows)
+
+
+def gather(history: History, rows: Ints, window: int | None = None) -> Gathered | None:
+    """Source rows and their results, found as by `find_rows`; None if the store has none of them."""
+    places = find_rows(history, rows, window)
     if not places:
         return None
     order = sorted(places)

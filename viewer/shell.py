@@ -32,6 +32,7 @@ class Shell:
         self.views: dict[str, View] = {}
         self.unseen = {name: set(TOPICS) for name in self.tabs}
         self.page = open_page(document, list(self.panes.values()), TABS)
+        self._shape: object = None
         self._answered = 0
         self._serial = count()
         self._updating = False
@@ -49,6 +50,8 @@ class Shell:
             wishes["window"] = request["window"]
         if request.get("view") in self.tabs:
             wishes["view"] = request["view"]
+        if request.get("column") in self.state.store.monitored:
+            wishes["column"] = request["column"]
         if request.get("clear"):
             wishes.update(selected=(), highlighted=(), pinned=(), brushed=None)
         try:
@@ -71,12 +74,21 @@ class Shell:
             self.page.download = {**asdict(state.download), "serial": next(self._serial)}
             self.page.download = state.download = None
         if "store" in changed:
+            self._drop_outdated_views()
             self.page.stream = {**self.heading, "outcomes": outcomes(state.store)}
         for unseen in self.unseen.values():
             unseen |= changed & TOPICS
         self._catch_up()
         if changed & {"store", "window", "view"}:
             self._show_verdict()
+
+    def _drop_outdated_views(self) -> None:
+        """Views are built for one set of columns and one kind of window, which a rebuild or a first window changes."""
+        store = self.state.store
+        shape = store.schema, store.settings.stages, store.settings.window, len(store) > 0
+        if shape != self._shape:
+            self._shape = shape
+            self.views.clear()
 
     def _catch_up(self) -> None:
         """Tell the open view what it has not heard, including what it changes itself meanwhile."""

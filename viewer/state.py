@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from ..core.arrays import Ints
+from ..core.selection import row_set
 from ..core.windows.window import REFERENCE
 from .background import Background
 
@@ -45,11 +46,11 @@ class ViewerState:
         self.window: int = len(store) - 1
         """The window on show; -1, the reference, only while the store has no other."""
         self.view = "overview"
-        self.selected: Ints = _row_set(())
+        self.selected: Ints = row_set(())
         """The rows that the user chose, with a lasso for instance."""
-        self.highlighted: Ints = _row_set(())
+        self.highlighted: Ints = row_set(())
         """Rows to point out for a moment, as while the pointer is over a learner."""
-        self.pinned: Ints = _row_set(())
+        self.pinned: Ints = row_set(())
         """Rows of other windows that the scatterplot shows as points, so that they can be selected."""
         self.brushed: tuple[int, int] | None = None
         """The first and last window of the range brushed on the timeline."""
@@ -89,9 +90,9 @@ class ViewerState:
     def choose(self, rows: Ints) -> None:
         """Take in the rows of a lasso, in the way that `combine` says."""
         if self.combine == "add":
-            rows = np.union1d(self.selected, rows)
+            rows = np.concatenate([self.selected, rows])
         elif self.combine == "narrow" and len(self.selected):
-            rows = np.intersect1d(self.selected, rows)
+            rows = rows[np.isin(rows, self.selected)]
         self.set(selected=rows)
 
     def refresh(self) -> None:
@@ -113,7 +114,7 @@ class ViewerState:
 
     def _assign(self, name: str, value: Any) -> bool:
         if name in ROW_SETS:
-            value = _row_set(value)
+            value = row_set(value)
         elif name == "window":
             value = min(max(int(value), 0), len(self.store) - 1)
         elif name == "hidden":
@@ -126,7 +127,3 @@ class ViewerState:
         if names := frozenset(changed):
             for listener in tuple(self._listeners):
                 listener(names)
-
-
-def _row_set(rows: Iterable[int]) -> Ints:
-    return np.unique(np.asarray(rows if isinstance(rows, np.ndarray) else list(rows), dtype=np.int64))

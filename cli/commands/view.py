@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from ...core.errors import SettingsError
-from ..options import at_revision, rev_option, store_argument
+from ..options import at_revision, rev_option, segment_option, store_argument
 
 if TYPE_CHECKING:
     from ...viewer.access import Access
@@ -26,6 +26,7 @@ FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 @click.option(
     "--open/--no-open", "browse", default=None, help="Open a browser. Default: when run on a desktop's terminal."
 )
+@segment_option
 @rev_option
 @click.option("--read-only", is_flag=True, help="Let nobody keep decisions from the page.")
 @click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
@@ -38,6 +39,7 @@ def command(
     store: Path,
     port: int | None,
     browse: bool | None,
+    segment: str | None,
     rev: str | None,
     read_only: bool,
     host: str,
@@ -51,13 +53,15 @@ def command(
     """
     import asyncio
 
+    from ...core.store.segments import choose_segment
     from ...viewer.access import Access
     from ...viewer.app import Site
 
     access = Access(host, names, _password(password_file), auth_module, read_only or rev is not None)
     with at_revision(store, rev) as path:
-        name = store.resolve().name + (f" at {rev}" if rev else "")
-        site = Site(path, name, access.why_read_only, live=rev is None)
+        name = " · ".join(filter(None, [store.resolve().name, segment, rev]))
+        chosen = path if segment is None else choose_segment(path, segment)
+        site = Site(chosen, name, access.why_read_only, live=rev is None)
         asyncio.run(_serve(site, access, port, _on_desktop() if browse is None else browse))
 
 

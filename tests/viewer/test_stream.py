@@ -11,6 +11,7 @@ from driftscope.viewer.theme.colours import component_colours
 from driftscope.viewer.views.stream import legend, scene
 from viewer_stores import DRIFTED, EMPTY, MARKUP, MARKUP_CELL, QUIET, blobs_table, built, filling_table
 
+DENSITY = "String(columns(model('drawn-density')).xs[0])"
 WATCH_STAGES = """() => {
   window.stages = []
   const plot = view("scatter").el
@@ -124,9 +125,9 @@ def test_components_hide_and_the_diff_shows_where_rows_came_and_went(open_viewer
     boxes = viewer.element("component-legend").locator("label")
     stale = boxes.filter(has_text="stale").locator("input")
     assert stale.count() == 1 and not stale.is_checked()
-    without_stale = viewer.get("scatter-cue", "scene")["extent"]
+    without_stale = viewer.js(DENSITY)
     stale.check()
-    assert viewer.settle().get("scatter-cue", "scene")["extent"] != without_stale
+    assert viewer.settle().js(DENSITY) != without_stale
 
     points = arrays(viewer, "scatter-points")
     first = int(boxes.first.inner_text().split()[0][1:])

@@ -192,6 +192,10 @@ window.driftscope = (() => {
       ask({view: tab.dataset.tab})
     }
   }
+  addEventListener("click", (event) => {
+    const column = event.composedPath()[0].dataset?.column
+    if (column !== undefined) ask({view: "features", column})
+  })
   addEventListener("resize", drawStrip)
   addEventListener("popstate", () => {
     const query = new URLSearchParams(location.search)

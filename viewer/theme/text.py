@@ -1,6 +1,7 @@
 """Users' text stays text: in HTML, and on Bokeh's canvas, which would read some of it as TeX.
 
-Values in tooltips (`@field`), and the labels of buttons and selects, are safe as they are.
+Values in tooltips (`@field`), and the labels of buttons, checkboxes and selects, are safe as they are. A MultiChoice
+reads its labels as HTML: use `choice`.
 """
 
 import math
@@ -9,7 +10,7 @@ from collections.abc import Collection, Iterable, Sequence
 from datetime import datetime, time
 from typing import Any
 
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from ...core.windows.describe import counted
 from ..state import Tone
@@ -39,6 +40,11 @@ def shorten(text: str, most: int = 40) -> str:
 def label(text: str, most: int = 40) -> str:
     """Text for a title, an axis label, a tick, a factor or a Label: an invisible character breaks TeX's delimiters."""
     return TEX_DELIMITER.sub(lambda found: found[0] + WORD_JOINER, shorten(text, most))
+
+
+def choice(text: str, most: int = 40) -> str:
+    """Text for an option of a MultiChoice."""
+    return str(escape(shorten(text, most)))
 
 
 def number(value: float | None, digits: int = 3) -> str:

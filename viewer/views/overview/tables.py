@@ -79,7 +79,7 @@ def _lines(store: "History", window: int, name: str) -> list[dict[str, Any]]:
 
 
 def _name(column: str) -> Markup:
-    return html('<span title="{}">{}</span>', column, shorten(column, 32))
+    return html('<span data-column="{0}" title="{0}">{1}</span>', column, shorten(column, 32))
 
 
 def _capped(header: list[str], rows: list[list[Any]], numeric: range) -> Markup:

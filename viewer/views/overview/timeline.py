@@ -1,11 +1,13 @@
 """The drift chart as a control: a click picks a window, a drag brushes a range, and chosen rows show as ticks."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from bokeh.events import SelectionGeometry, Tap
 from bokeh.models import BoxAnnotation, BoxSelectTool, ColumnDataSource, PanTool, ResetTool, WheelZoomTool
 
+from ....core.selection import find_rows
 from ...state import ViewerState
 from ...theme.colours import HIGHLIGHT
 from ...theme.parts import card, div, show
@@ -58,9 +60,8 @@ class TimelinePanel(View):
                 left, right = self.drift.positions.edges.take([state.brushed[0], state.brushed[1] + 1], mode="clip")
                 self.brush.update(left=left, right=right)
         if changed & {"store", "selected", "highlighted"}:
-            rows = np.union1d(state.selected, state.highlighted)
-            key = f"ticks {self.ticks.id}"
-            state.background.run("Finding the rows", lambda _: sorted(state.store.locate(rows)), self._tick, key=key)
+            find = partial(find_rows, state.store, np.concatenate([state.selected, state.highlighted]), state.window)
+            state.background.run("Finding the rows", lambda _: sorted(find()), self._tick, key=f"ticks {self.ticks.id}")
 
     def _tick(self, windows: list[int]) -> None:
         edges = self.drift.positions.edges

@@ -68,7 +68,7 @@ class Canvas:
         self.hover = HoverTool(renderers=[self._draw_layers()], tooltips=None, limit=1, visible=False)
         self.plot.add_tools(self.hover)
         self.minimap = _bare(chart(112, name="minimap", width=RAIL_WIDTH, sizing_mode="fixed", **_camera()))
-        self.minimap.multi_polygons("xs", "ys", source=self.drawn["density"], fill_color="colour", line_color=None)
+        self.minimap.patches("xs", "ys", source=self.drawn["density"], fill_color="colour", line_color=None)
         self.minimap.scatter("x", "y", source=self.drawn["points"], size=2.5, fill_color="colour", line_color=None)
         self.viewport = BoxAnnotation(
             fill_color=ACCENT,
@@ -83,7 +83,7 @@ class Canvas:
 
     def _draw_layers(self) -> Any:
         plot, drawn = self.plot, self.drawn
-        plot.multi_polygons("xs", "ys", source=drawn["density"], fill_color="colour", line_color=None)
+        plot.patches("xs", "ys", source=drawn["density"], fill_color="colour", line_color=None)
         shade = linear_cmap("shade", interp_palette(DIVERGING, 65), -1, 1)
         cells = plot.rect(
             "x", "y", "side", "side", source=drawn["cells"], fill_color=shade, line_color=None, dilate=True

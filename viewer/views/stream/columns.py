@@ -9,7 +9,7 @@ from bokeh.models import MultiChoice, RadioButtonGroup
 from ...notices import unscored
 from ...state import ViewerState
 from ...theme.parts import beside, card, controls, div, show, stack
-from ...theme.text import empty, shorten
+from ...theme.text import choice, empty
 from ...view import View
 from .axes import Frame, axis_names, most_changed, read_frame
 from .matrix import ScatterMatrix
@@ -51,7 +51,7 @@ class ColumnsPanel(View):
     def _chooser(self, name: str, preferred: list[str], first: int, most: int) -> MultiChoice:
         chosen = most_changed(self.state.store, self.state.window, preferred, first)
         chooser = MultiChoice(
-            options=[(str(position), shorten(column, 28)) for position, column in enumerate(self.names)],
+            options=[(str(position), choice(column, 28)) for position, column in enumerate(self.names)],
             value=[str(self.names.index(column)) for column in chosen],
             max_items=most,
             placeholder="Add a column",

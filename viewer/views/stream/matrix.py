@@ -33,7 +33,7 @@ class ScatterMatrix:
         self.words = ColumnDataSource({"x": [], "y": [], "text": [], "colour": [], "size": []}, name="matrix-words")
         tint = linear_cmap("r", TINTS, -1, 1, nan_color="white")
         plot.rect(
-            "x", "y", 0.97, 0.97, source=self.cells, fill_color=tint, fill_alpha=0.6, line_color=LINE, border_radius=4
+            "x", "y", 0.97, 0.97, source=self.cells, fill_color=tint, fill_alpha=0.5, line_color=LINE, border_radius=4
         )
         self.dots = plot.scatter("x", "y", source=self.points, fill_color="colour", fill_alpha="alpha", line_color=None)
         centred = {"text_align": "center", "text_baseline": "middle", "text_font": {"value": FONT}}

@@ -1,12 +1,13 @@
 """Parallel coordinates (Fujiwara et al., section 4)."""
 
+import math
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from bokeh.models import BoxSelectTool, ColumnDataSource, LassoSelectTool, Range1d
 
 from ....core.arrays import Bools, Floats, Ints
-from ....core.selection import inside
 from ...theme.colours import ACCENT, FAINT, INK, MUTED
 from ...theme.parts import FONT, chart
 from ...theme.text import label, number
@@ -28,11 +29,11 @@ class ParallelCoordinates:
             height, name="parallel", tools=tools, active_drag=box, x_range=Range1d(0, 1), y_range=Range1d(-0.25, 1.07)
         )
         plot.axis.visible = plot.grid.visible = False
-        self.reference = ColumnDataSource({"xs": [], "ys": []})
+        self.reference = ColumnDataSource(_segments([]))
         self.lines = ColumnDataSource({"xs": [], "ys": [], "colour": [], "alpha": []}, name="parallel-lines")
         self.names = ColumnDataSource({"x": [], "y": [], "text": [], "colour": []}, name="parallel-names")
         self.ticks = ColumnDataSource({"x": [], "y": [], "text": []})
-        plot.multi_line("xs", "ys", source=self.reference, color=FAINT, alpha=0.16)
+        plot.segment("x0", "y0", "x1", "y1", source=self.reference, color=FAINT, alpha=0.16)
         plot.multi_line("xs", "ys", source=self.lines, color="colour", alpha="alpha", line_width=1.3)
         plot.segment("x", 0, "x", 1, source=self.names, color=MUTED)
         font = {"text_font": {"value": FONT}, "text_font_size": "11px"}
@@ -51,7 +52,7 @@ class ParallelCoordinates:
         self._common = (min(a.low for a in numeric), max(a.high for a in numeric)) if common and numeric else None
         x = np.arange(len(axes), dtype=float)
         self.plot.x_range.update(start=-0.45, end=len(axes) - 0.35)
-        self.reference.data = _polylines([self._heights(axis, axis.reference) for axis in axes])
+        self.reference.data = _segments([self._heights(axis, axis.reference) for axis in axes])
         style = frame.style(selected, float(np.interp(len(frame.drawn), [30, 600], [0.75, 0.22])))
         self.lines.data = {**_polylines([self._heights(axis, axis.values[frame.drawn]) for axis in axes]), **style}
         self.names.data = {
@@ -85,12 +86,29 @@ class ParallelCoordinates:
         left, right = max(polygon[:, 0].min(), 0), min(polygon[:, 0].max(), len(self.axes) - 1)
         covered = np.arange(np.ceil(left), np.floor(right) + 1)
         hits = np.zeros(count, dtype=bool)
+        heights = cache(lambda at: self._heights(self.axes[at], self.axes[at].values))
         for x in covered if len(covered) or left > right else np.linspace(left, right, LASSO_STEPS):
-            a, b = (self._heights(self.axes[int(at)], self.axes[int(at)].values) for at in (np.floor(x), np.ceil(x)))
-            hits |= inside(np.full(count, x), a + (b - a) * (x % 1), polygon)
+            a, b = heights(math.floor(x)), heights(math.ceil(x))
+            y = a + (b - a) * (x % 1)
+            for low, high in _spans_at(polygon, x):
+                hits |= (y >= low) & (y <= high)
         return hits
+
+
+def _spans_at(polygon: Floats, x: float) -> Floats:
+    """The stretches of a vertical line that lie inside a polygon, as (low, high)."""
+    (x0, y0), (x1, y1) = polygon.T, np.roll(polygon, -1, axis=0).T
+    crossed = (x0 > x) != (x1 > x)
+    return np.sort(y0[crossed] + (x - x0[crossed]) * (y1 - y0)[crossed] / (x1 - x0)[crossed]).reshape(-1, 2)
 
 
 def _polylines(heights: list[Floats]) -> dict[str, list[list[float]]]:
     ys = np.column_stack(heights).round(4).tolist() if heights else []
     return {"xs": [list(range(len(heights)))] * len(ys), "ys": ys}
+
+
+def _segments(heights: list[Floats]) -> dict[str, Floats]:
+    """Lines of one colour as flat arrays, which are far cheaper to send than a list for each line."""
+    ys = np.array(heights or [[]], dtype=np.float32)
+    xs = np.indices(ys.shape, dtype=np.float32)[0]
+    return {"x0": xs[:-1].ravel(), "y0": ys[:-1].ravel(), "x1": xs[1:].ravel(), "y1": ys[1:].ravel()}

@@ -165,8 +165,12 @@ def _contours(points: Floats, weights: Floats) -> Columns:
     tracer = contourpy.contour_generator(*grid.centres(), density, fill_type="OuterOffset")
     for level, colour in zip(density_levels(density, MASSES), DENSITY[1:], strict=True):
         outlines, offsets = tracer.filled(level, np.inf)
-        rings = [np.split(outline, cuts[1:-1]) for outline, cuts in zip(outlines, offsets, strict=True)]
+        rings = (
+            ring for outline, cuts in zip(outlines, offsets, strict=True) for ring in np.split(outline, cuts[1:-1])
+        )
+        # NaN parts the rings of one level. Holes run the other way round, and so stay unfilled.
+        joined = np.vstack([np.empty((0, 2)), *(np.vstack([ring, [np.nan, np.nan]]) for ring in rings)])
         for axis, name in enumerate(("xs", "ys")):
-            shapes[name].append([[ring[:, axis].astype(np.float32) for ring in shape] for shape in rings])
+            shapes[name].append(joined[:-1, axis].astype(np.float32))
         shapes["colour"].append(colour)
     return shapes
