@@ -19,7 +19,6 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv as csv
-
 from driftscope.core.settings import Settings
 from driftscope.core.sources.infer import infer_schema
 from driftscope.core.sources.source import open_source

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .buffers import Cells, from_numpy, strings, to_numpy
+from .buffers import Cells, from_numpy, strings, to_numpy, whole
 from .numbers import missing_codes
 from .text import MISSING, as_text, without
 
@@ -29,10 +29,10 @@ def parse_categories(
     cells: Cells, spellings: tuple[str, ...] = (), missing: Sequence[str] = (), kept: Sequence[str] = ()
 ) -> pa.Array:
     """The cells as canonical text: unpadded, 1 for 1.0, and in the reference's spelling where it has one."""
-    coded = as_text(cells).dictionary_encode()
+    coded = (whole(cells) if cells.type == pa.string() else as_text(cells)).dictionary_encode()
     absent = [*(spelling for spelling in MISSING if spelling not in spellings and spelling not in kept), *missing]
     absent += [f"{code:.15g}" for code in missing_codes(missing)]
-    distinct = without(_canonical(coded.dictionary), absent)
+    distinct = without(_canonical(as_text(coded.dictionary)), absent)
     if spellings:
         distinct = _respelt(distinct, spellings)
     return distinct.take(coded.indices)
@@ -46,16 +46,17 @@ def parse_segments(cells: Cells, missing: Sequence[str]) -> pa.Array:
 def choose_spellings(cells: Cells, missing: Sequence[str], none_is_missing: bool) -> tuple[str, ...]:
     """The commonest spelling of each of the commonest categories.
 
-    Codes of one or two characters keep their case, since a and A, or Aa and AA, are often meant to differ.
+    A column of one- or two-character codes keeps its case, since a and A, or Aa and AA, are often meant to differ.
     """
     counted = pc.value_counts(without(_canonical(as_text(cells)), missing).drop_null())
     pairs = zip(counted.field("counts").to_pylist(), counted.field("values").to_pylist(), strict=True)
     ranked = [value for _, value in sorted(pairs, key=lambda pair: (-pair[0], pair[1]))][: 2 * MOST_SPELLINGS]
     others = [value for value in ranked if value not in MISSING]
+    are_codes = all(len(value) <= 2 for value in others)
     chosen: dict[str, str] = {}
     for value in ranked:
         if value not in MISSING or _is_category(value, others, none_is_missing):
-            chosen.setdefault(value if len(value) <= 2 else fold(value), value)
+            chosen.setdefault(value if are_codes else fold(value), value)
     return tuple(chosen.values())[:MOST_SPELLINGS]
 
 

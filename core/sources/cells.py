@@ -13,9 +13,6 @@ from .numbers import parse_numbers
 from .schema import ARROW_TYPES, Column
 from .text import MISSING, MISSING_NUMBER, as_text, is_list, is_number, plain, without
 
-DECLARED = b"driftscope:categories"
-"""The key, in a field's metadata, of a column that its file declares to be categorical."""
-
 _VECTOR = r"(?s)^\[[-+\d\s.,eE]*\d[-+\d\s.,eE]*\]$"
 
 
@@ -33,17 +30,6 @@ def type_column(cells: Cells, column: Column, missing: Sequence[str]) -> tuple[C
     if column.kind == "categorical":
         return parse_categories(cells, column.spellings, missing), no_strays
     return without(as_text(cells), (*MISSING, *missing)), no_strays
-
-
-def provisional_column(name: str, cells: Cells, keep_numbers: bool, sparse: bool) -> tuple[pa.Field, Cells]:
-    """A column before there is a schema: as text, so that files which disagree on its type can be joined.
-
-    An empty cell is "", which leaves null to mean that the row has no such column.
-    """
-    if keep_numbers and (is_number(cells.type) or is_vector(cells.type)):
-        return pa.field(name, cells.type), cells
-    field = pa.field(name, pa.string(), metadata={DECLARED: b"1"} if pa.types.is_dictionary(cells.type) else None)
-    return field, as_text(cells) if sparse else pc.coalesce(as_text(cells), string(""))
 
 
 def parse_booleans(cells: Cells, missing: Sequence[str]) -> tuple[Cells, pa.Array]:

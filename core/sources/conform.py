@@ -3,40 +3,56 @@
 from collections.abc import Collection
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..errors import InputError
 from ..settings import Settings
-from .buffers import Cells
+from .buffers import Cells, string
 from .categories import parse_segments
-from .cells import provisional_column, rebased, type_column
+from .cells import is_vector, parse_vectors, rebased, type_column
 from .names import ROW_NAME, match_names, no_such_column
 from .notes import Notes, listed, shown
 from .pieces import Placed
 from .schema import ARROW_TYPES, Column, Schema
+from .text import as_text, is_number
+
+DECLARED = b"driftscope:categories"
+"""The key, in a field's metadata, of a column that its file declares to be categorical."""
 
 _OPTIONS = {"id": "--id", "prediction": "--prediction", "probability": "--probabilities", "segment": "--by"}
 _NOUNS = {"numeric": "numbers", "boolean": "true or false", "embedding": "lists of numbers"}
 
 
 class ProvisionalColumns:
-    """Columns before there is a schema, under the names that the settings give them, or that they first had."""
+    """Columns before there is a schema, under the names that the settings give them, or that they first had.
+
+    They are text, so that files which disagree on a type can be joined. An empty cell is "", which leaves null to mean
+    that the row has no such column. Embeddings stay lists, and a lone file's numbers stay numbers, to save time.
+    """
 
     def __init__(self, settings: Settings, keep_numbers: bool) -> None:
         self._settings, self._keep_numbers = settings, keep_numbers
         with_roles = (settings.label, settings.prediction, settings.id, settings.by, *settings.probabilities)
-        self._names = dict.fromkeys(filter(None, with_roles))
+        self._holds_vectors = dict.fromkeys(filter(None, with_roles), False)
 
     def __call__(self, piece: Placed) -> list[tuple[pa.Field, Cells]]:
-        earlier = {own: name for name, own in match_names(self._names, piece.table.column_names).items()}
+        earlier = {own: name for name, own in match_names(self._holds_vectors, piece.table.column_names).items()}
         columns = []
-        for own, cells in zip(piece.table.column_names, piece.table.columns, strict=True):
-            name = earlier.get(own, own)
-            self._names[name] = None
-            if name == self._settings.by:
-                columns.append((pa.field(name, pa.string()), parse_segments(cells, self._settings.missing)))
-            else:
-                columns.append(provisional_column(name, cells, self._keep_numbers and not piece.sparse, piece.sparse))
+        for field, given in zip(piece.table.schema, piece.table.columns, strict=True):
+            name = earlier.get(field.name, field.name)
+            cells = self._converted(name, given, piece.sparse)
+            metadata = {DECLARED: b"1"} if pa.types.is_dictionary(field.type) else None
+            columns.append((pa.field(name, cells.type, metadata=metadata), cells))
         return columns
+
+    def _converted(self, name: str, cells: Cells, sparse: bool) -> Cells:
+        if self._holds_vectors.setdefault(name, is_vector(cells.type) and not sparse):
+            return parse_vectors(cells, self._settings.missing)[0]
+        if name == self._settings.by:
+            return parse_segments(cells, self._settings.missing)
+        if sparse:
+            return as_text(cells)
+        return cells if self._keep_numbers and is_number(cells.type) else pc.coalesce(as_text(cells), string(""))
 
 
 class TypedColumns:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Self
 
@@ -26,7 +26,13 @@ MONTHS = {name[:length]: number for number, name in enumerate(_MONTH_NAMES, 1) f
 _NAME = r"(?P<name>[a-z]{3,9})\.?"
 _ORDINAL = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
-_ZONE = r"(?: ?(?P<utc>z|utc|gmt)? ?(?:(?P<sign>[+-])(?P<ahead>\d\d?)(?::?(?P<ahead_minutes>\d\d))?)?(?: utc| \(.*\))?)"
+_HOURS_AHEAD = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
+_HOURS_AHEAD |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_ZONE = (
+    r"(?: ?(?P<zone>"
+    + "|".join(_HOURS_AHEAD)
+    + r")? ?(?:(?P<sign>[+-])(?P<ahead>\d\d?)(?::?(?P<ahead_minutes>\d\d))?)?(?: utc| \(.*\))?)"
+)
 _CLOCK = (
     r"(?:(?:t|[ ,_:-]+(?:at )?)(?P<hour>\d\d?)(?:[:.h-]?(?P<minute>\d\d)(?:[:.-]?(?P<second>\d\d)"
     rf"(?:[.,:](?P<fraction>\d{{1,6}})\d*)?)?)? ?(?:(?P<half>[ap])\.?m\.?)?{_ZONE})?"
@@ -64,6 +70,12 @@ class Instants:
     @classmethod
     def uniform(cls, micros: Ints, valid: Bools, aware: bool) -> Self:
         return cls(micros, valid, np.full(len(micros), aware))
+
+    def real(self) -> Self:
+        """Without the placeholders for no date, such as 0001-01-01 and 9999-12-31: all before 1000 or after 3000."""
+        return replace(
+            self, valid=self.valid & (self.micros > -970 * 365.25 * DAY) & (self.micros < 1030 * 365.25 * DAY)
+        )
 
 
 def shape_of(text: str) -> str | None:
@@ -135,6 +147,11 @@ def _pattern(shape: str) -> str:
     return f"^{_WEEKDAY}{SHAPES[shape]}$"
 
 
+def _looked_up(names: pa.Array, table: dict[str, int]) -> Ints:
+    """Each name's number; 0 for an unknown one."""
+    return to_numpy(from_numpy(np.array(list(table.values()))).take(pc.index_in(names, strings(table))))
+
+
 def _by_distinct(text: pa.Array, parse: Callable[[pa.Array], Instants]) -> Instants:
     coded = pc.coalesce(text, string("")).dictionary_encode()
     distinct, at = parse(coded.dictionary), to_numpy(coded.indices)
@@ -161,7 +178,7 @@ def _parse_shape(text: pa.Array, shape: str, day_first: bool) -> Instants:
     if "first" in fields:
         day, month = (number("first"), number("next")) if day_first else (number("next"), number("first"))
     if "name" in fields:
-        month = to_numpy(from_numpy(np.array(list(MONTHS.values()))).take(pc.index_in(fields["name"], strings(MONTHS))))
+        month = _looked_up(fields["name"], MONTHS)
     first_of_month = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = first_of_month.astype("datetime64[D]") + (day - 1)
     hour, minute, second = number("hour"), number("minute"), number("second")
@@ -169,5 +186,7 @@ def _parse_shape(text: pa.Array, shape: str, day_first: bool) -> Instants:
     valid &= (hour * 60 + minute <= 24 * 60) & (minute < 60) & (second <= 60) & ~(has("half") & (hour > 12))
     hour = np.where(has("half"), hour % 12 + 12 * has("half", "p"), hour)
     ahead = np.where(has("sign", "-"), -1, 1) * (60 * number("ahead") + number("ahead_minutes"))
+    if "zone" in fields:
+        ahead += 60 * _looked_up(fields["zone"], _HOURS_AHEAD)
     micros = days.astype(np.int64) * DAY + ((hour * 60 + minute - ahead) * 60 + second) * SECOND + number("fraction")
-    return Instants(micros, valid, has("utc") | has("sign"))
+    return Instants(micros, valid, has("zone") | has("sign"))

@@ -10,13 +10,13 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from ..errors import InputError, did_you_mean
+from ..features.folders import IMAGE_SUFFIXES
 from ..store.layout import LOCK, SEGMENTS, holds_store
 
 TABLES = {".csv", ".tsv", ".tab", ".psv", ".jsonl", ".ndjson", ".arff", ".parquet", ".pq", ".parq"}
 TABLES |= {".arrow", ".arrows", ".feather", ".ipc", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
-PERHAPS_TABLES = {".txt", ".dat", ".data", ".json", ".zip", ""}
-PACKED = {".gz", ".bz2", ".xz", ".zst"}
-IMAGES = {".png", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff", ".webp", ".ppm", ".pgm"}
+PERHAPS_TABLES = {".txt", ".dat", ".data", ".json", ""}
+PACKED = {".gz", ".bz2", ".xz", ".zst", ".zip"}
 
 _PAPERWORK = re.compile(r"(readme|licen[cs]e|changelog|makefile)\b", re.IGNORECASE)
 
@@ -30,7 +30,7 @@ class Listing:
 
     @property
     def is_images(self) -> bool:
-        return all(file.suffix.lower() in IMAGES for file in self.files)
+        return all(file.suffix.lower() in IMAGE_SUFFIXES for file in self.files)
 
     def folder_of(self, file: Path) -> str:
         return Path(os.path.relpath(file.parent, self.root)).as_posix()
@@ -57,14 +57,15 @@ def list_files(sources: Sequence[str | os.PathLike[str]], others: Sequence[str] 
 def choose_tables(paths: Sequence[Path]) -> list[Path]:
     """The tables among a folder's or an archive's files, in natural order: part-2 before part-10.
 
-    Names such as .txt and .json count only where there is no plainer table, and no image.
+    Names such as .txt and .json count only where there is no plainer table, and they outnumber the images.
     """
     visible = [path for path in paths if not _is_hidden(path.name) and not _PAPERWORK.match(path.name)]
-    for suffixes in (TABLES, IMAGES, PERHAPS_TABLES):
-        if chosen := [path for path in visible if _suffix(path) in suffixes]:
-            zipped = [path for path in visible if _suffix(path) == ".zip" and _suffix(Path(path.stem)) in suffixes]
-            return sorted({*chosen, *zipped}, key=_natural)
-    return []
+    by_suffix = [(path, _suffix(path)) for path in visible]
+    tables, images, perhaps = (
+        [path for path, suffix in by_suffix if suffix in suffixes]
+        for suffixes in (TABLES, IMAGE_SUFFIXES, PERHAPS_TABLES)
+    )
+    return sorted(tables or max(images, perhaps, key=len), key=_natural)
 
 
 def _list_one(source: str, skipped: set[Path]) -> Listing:

@@ -9,7 +9,8 @@ from ..errors import InputError
 from ..settings import Settings
 from .buffers import Cells, string, strings
 from .categories import MOST_SPELLINGS, choose_spellings
-from .cells import DECLARED, is_vector
+from .cells import is_vector
+from .conform import DECLARED
 from .hints import is_named_as_code, numeric_hint, reason_to_leave_out
 from .labels import first_labels
 from .notes import shown
@@ -36,9 +37,9 @@ def infer_schema(reference: pa.Table, settings: Settings, stream: pa.Table | Non
     nothing = pa.nulls(0, pa.string())
     profiles = {name: Profile(reference[name] if name in names else nothing, settings.missing) for name in kept}
     declared = {field.name for field in reference.schema if _is_declared(field)}
-    guide = _Guide(settings, profiles, given.kinds, declared, stream)
-    columns = {name: guide.feature(name) for name in kept if name not in given.roles}
-    columns |= guide.with_roles(given.roles)
+    chooser = _Chooser(settings, profiles, given.kinds, declared, stream)
+    columns = {name: chooser.feature(name) for name in kept if name not in given.roles}
+    columns |= chooser.with_roles(given.roles)
     if not any(column.role == "feature" for column in columns.values()):
         reasons = [f" {shown(c.name)} holds {c.note}." for c in columns.values() if c.role == "left_out"]
         remedy = "".join(reasons[:5]) or " Add the columns that the model takes as input."
@@ -48,7 +49,7 @@ def infer_schema(reference: pa.Table, settings: Settings, stream: pa.Table | Non
     return Schema(columns=tuple(columns[name] for name in kept), timed=timed, timezone=zone if timed else None)
 
 
-class _Guide:
+class _Chooser:
     """Decides on columns, from their profiles and from what the user and the file said about them."""
 
     def __init__(
@@ -66,10 +67,10 @@ class _Guide:
         profile, kind = self._profiles[name], self._kinds.get(name)
         if kind == "numeric":
             return self._numeric(name, "feature", profile)
+        if kind == "categorical":
+            return self._categorical(name, "feature", profile)
         if kind is not None:
-            return (
-                self._categorical(name, "feature", profile) if kind == "categorical" else Column(name=name, kind=kind)
-            )
+            return Column(name=name, kind=kind)
         if is_vector(profile.cells.type) or profile.is_vectors:
             return Column(name=name, kind="embedding")
         if profile.is_empty:
@@ -167,7 +168,7 @@ def _is_regression(profile: Profile) -> bool:
 
 def _is_absent(cells: Cells) -> bool:
     """Whether a provisional column belongs only to rows after the reference."""
-    return cells.type == pa.string() and cells.null_count == len(cells) > 0
+    return (cells.type == pa.string() or is_vector(cells.type)) and cells.null_count == len(cells) > 0
 
 
 def _is_declared(field: pa.Field) -> bool:

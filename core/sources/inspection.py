@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..errors import InputError
+from ..features.folders import IMAGE_SUFFIXES, folder_settings
 from ..settings import Settings
 from ..windows.clock import Clock
 from ..windows.cutter import Cutter
@@ -56,6 +57,9 @@ class Inspection:
 def inspect_source(given: Any, settings: Settings) -> Inspection:
     """Read the whole source as a run would, and so raise any error that a run's reading would."""
     source = open_source(given, settings)
+    if source.root and source.files[0].suffix.lower() in IMAGE_SUFFIXES:
+        settings = settings.model_copy(update=folder_settings(source.root, settings.model_dump()))
+        source = open_source(given, settings)
     schema, typed_from, reference_notes = _schema(source, settings)
     tallies = [_Tally(column) for column in schema.columns]
     rows, times = 0, []

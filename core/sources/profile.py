@@ -1,21 +1,25 @@
 """What a column of the reference holds, judged by its values and not by the type that a file gave it."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import filterfalse, islice
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..arrays import Floats
+from ..features.folders import IMAGE_SUFFIXES
 from .buffers import Cells, to_numpy
 from .dates import shape_of
-from .files import IMAGES
 from .numbers import looks_like_number, parse_numbers
 from .text import MISSING_NUMBER, as_text, is_number, without
 
 _SAMPLE = 200
+_CLOCK = re.compile(r"\d\d?[:.]\d\d[:.]\d\d(\.\d+)?|\d\d?:\d\d( ?[AaPp][Mm])?")
+_LIST = re.compile(r"\[[-+\d\s.,eE]+\]")
 _WITH_UNIT = re.compile(r"[-+−]?\d[\d.,]*(\s?)([^\W\d_][^\s\d]{0,7}[23²³]?|[°℃℉][A-Za-z]?)")
 
 
@@ -72,7 +76,7 @@ class Profile:
     def is_empty(self) -> bool:
         return not len(self._parsed[0]) and not len(self._parsed[1])
 
-    @property
+    @cached_property
     def is_whole(self) -> bool:
         return bool(len(self.values)) and bool((self.values == np.round(self.values)).all())
 
@@ -95,33 +99,32 @@ class Profile:
 
     @property
     def is_boolean(self) -> bool:
-        return self._mostly(cell.lower() in ("true", "false") for cell in self.sample)
+        return self._mostly(lambda cell: cell.lower() in ("true", "false"))
 
     @property
     def is_dates(self) -> bool:
-        clock = re.compile(r"\d\d?[:.]\d\d[:.]\d\d(\.\d+)?|\d\d?:\d\d( ?[AaPp][Mm])?")
-        return self._mostly(
-            len(cell) < 64 and bool(clock.fullmatch(cell) or shape_of(cell)) for cell in self.sample[:30]
-        )
+        return self._mostly(lambda cell: len(cell) < 64 and (_CLOCK.fullmatch(cell) or shape_of(cell)))
 
     @property
     def is_image_paths(self) -> bool:
-        return self._mostly(cell.lower().endswith(tuple(IMAGES)) for cell in self.sample)
+        return self._mostly(lambda cell: cell.lower().endswith(tuple(IMAGE_SUFFIXES)))
 
     @property
     def is_prose(self) -> bool:
-        return 2 * self.distinct > len(self.text) and sum(cell.count(" ") for cell in self.sample) > 3 * len(
-            self.sample
-        )
+        spaces = sum(cell.count(" ") for cell in self.sample)
+        return 2 * self.distinct > len(self.text) and spaces > 3 * len(self.sample)
 
     @property
     def is_vectors(self) -> bool:
-        lengths = {len(re.split(r"\s*,\s*|\s+", cell[1:-1].strip())) for cell in self.sample if cell[0] == "["}
-        numeric = self._mostly(re.match(r"\[\s*[-+]?\.?\d", cell) and cell.endswith("]") for cell in self.sample)
-        return numeric and len(lengths) <= 2 and max(lengths) > 1
+        """Whether the cells are lists of numbers, written out, and of one length."""
+        if not self._mostly(_LIST.fullmatch):
+            return False
+        lengths = Counter(len(re.split(r"\s*,\s*|\s+", cell[1:-1].strip())) for cell in self.sample)
+        length, count = lengths.most_common(1)[0]
+        return length > 1 and count >= 0.9 * len(self.sample)
 
-    @staticmethod
-    def _mostly(flags: Iterable[object]) -> bool:
-        """Whether all hold, but for a stray."""
-        held = list(map(bool, flags))
-        return sum(held) > 0 and held.count(False) <= max(len(held) // 50, len(held) >= 10)
+    def _mostly(self, holds: Callable[[str], object]) -> bool:
+        """Whether something holds of the first cells, but for a stray or two."""
+        allowed = max(len(self.sample) // 50, len(self.sample) >= 10)
+        failures = islice(filterfalse(holds, self.sample), allowed + 1)
+        return bool(self.sample) and len(list(failures)) <= allowed

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError
+from ..features.folders import MODIFIED, list_images
 from ..settings import Settings
 from .buffers import Cells, from_numpy
 from .conform import ProvisionalColumns, TypedColumns
@@ -36,6 +37,7 @@ class Source:
     def __init__(self, content: Listing | pa.Table, settings: Settings, is_reference: bool = False) -> None:
         self._content, self._settings, self._is_reference = content, settings, is_reference
         self._notes = Notes()
+        self._memo: dict[object, Any] = {}
         self.files: tuple[Path, ...] = content.files if isinstance(content, Listing) else ()
         self.root: Path | None = content.root if isinstance(content, Listing) else None
 
@@ -89,7 +91,7 @@ class Source:
         return origins
 
     def _pieces(self, **wanted: Any) -> Iterator[Placed]:
-        return read_pieces(self._origins, Request(self._settings, self._notes, **wanted))
+        return read_pieces(self._origins, Request(self._settings, self._notes, self._memo, **wanted))
 
     def _tables(self, schema: Schema | None, survey: Survey | None) -> Iterator[pa.Table]:
         columns: Callable[[Placed], list[tuple[pa.Field, Cells]]]
@@ -129,8 +131,6 @@ def open_source(source: Any, settings: Settings, *, reference: bool = False) -> 
 
 
 def _image_origin(listing: Listing, settings: Settings) -> Origin:
-    from ..features.folders import MODIFIED, list_images
-
     if not listing.is_folder:
         raise InputError(f"{listing.files[0]} is an image. Give a folder of images, or a table of their paths.")
     table = list_images(listing.root, timed=settings.time == (MODIFIED,))

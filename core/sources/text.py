@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from functools import lru_cache
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -52,8 +53,13 @@ def as_text(cells: Cells) -> pa.Array:
 
 def without(text: pa.Array, spellings: Iterable[str]) -> pa.Array:
     """Text with nulls in place of these spellings."""
-    found = pc.is_in(text, strings(spellings))
+    found = pc.is_in(text, _as_set(tuple(spellings)))
     return pc.if_else(found, string(None), text) if found.true_count else text
+
+
+@lru_cache(maxsize=64)
+def _as_set(spellings: tuple[str, ...]) -> pa.Array:
+    return strings(spellings)
 
 
 def _narrow(array: pa.Array) -> pa.Array:

@@ -21,6 +21,7 @@ from .text import MISSING_NUMBER, as_text, plain, without
 from .zones import Localiser
 
 _NATIVE = "timestamps"
+_ALL_DIGITS = ("year", "yyyymm", "yyyymmdd", "yyyymmddhhmm")
 _TWO_WAY = ("day and month", "day.month.year")
 _PARTS = ("year|yr|yyyy", "month|mnth|mon|mo|mm", "day|dd|.*date", "hour|hr|hh|time", "minute|min", "second|sec")
 
@@ -54,7 +55,7 @@ class TimeFormat:
     def text(self, parts: list[pa.Array]) -> pa.Array:
         if len(parts) > 1:
             return joined(parts, self.date_parts, self.hhmm)
-        return pc.replace_substring_regex(parts[0], r"\.0+$", "") if self.shape.startswith(("yy", "year")) else parts[0]
+        return pc.replace_substring_regex(parts[0], r"\.0+$", "") if self.shape in _ALL_DIGITS else parts[0]
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,7 @@ class TimeReader:
                 _check_read(instants.valid, parts, format_, piece, self._settings)
                 if not self._localise and format_.shape not in UNITS:
                     self._check_offsets(instants, piece)
+            instants = instants.real()
             micros, valid = _in_utc(instants, self._localise), instants.valid
         if not valid.all():
             row = piece.first_in_file + int(np.argmin(valid)) + 1
@@ -141,7 +143,7 @@ def survey_times(pieces: Iterable[Placed], settings: ReadingSettings, notes: Not
         else:
             readings = dict.fromkeys((True, False), format_.parse(parts))
         for day_first, instants in readings.items():
-            courses[day_first].follow(instants)
+            courses[day_first].follow(instants.real())
             if is_first and not zone and format_.shape not in UNITS and instants.aware[instants.valid][:1].any():
                 zone = _own_zone(parts[0], notes)
     formats = {where: orders.settle(where, format_) for where, format_ in formats.items()}

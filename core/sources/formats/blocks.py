@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import islice
 
 from ...errors import InputError
 from ..limits import MAX_ROW_BYTES
@@ -68,6 +70,20 @@ def split_blocks(chunks: Iterable[bytes], dialect: Dialect, where: str) -> Itera
         if open_quote and b"\n" in rest:
             raise _never_closed(rest, where)
         yield Block(rest + b"\n", is_last=True, unfinished=True, open_quote=open_quote)
+
+
+def read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
+    """Fetch each block of a long file on another thread, while the one before it is parsed."""
+    yield from islice(blocks, 2)
+    pool = ThreadPoolExecutor(1, "driftscope-read")
+    try:
+        block = next(blocks, None)
+        while block is not None:
+            coming = pool.submit(next, blocks, None)
+            yield block
+            block = coming.result()
+    finally:
+        pool.shutdown(wait=False)
 
 
 def _never_closed(rest: bytes, where: str) -> InputError:

@@ -11,7 +11,7 @@ from ...errors import InputError
 from ..notes import shown
 from ..numbers import with_decimal_point
 from ..text import MISSING_NUMBER, as_text
-from .blocks import Block, split_blocks
+from .blocks import Block, read_ahead, split_blocks
 from .dialect import DELIMITERS, Dialect, sniff_dialect, split_rows
 from .encoding import Decoder
 from .piece import Piece, Request
@@ -24,7 +24,9 @@ _PATIENCE = 8
 def read_delimited(
     start: bytes, chunks: Iterator[bytes], decoder: Decoder, where: str, request: Request
 ) -> Iterator[Piece]:
-    dialect = sniff_dialect(start, where, request)
+    if (Dialect, where) not in request.memo:
+        request.memo[Dialect, where] = sniff_dialect(start, where, request)
+    dialect = request.memo[Dialect, where]
     if not dialect.layout.kept:
         return
     form = {
@@ -46,7 +48,7 @@ def read_rows(
     """Tables of the rows below the header, at least one, each with whether it is an unfinished last line."""
     parser = BlockParser(dialect, where, request)
     empty = True
-    for block in split_blocks(chunks, dialect, where):
+    for block in read_ahead(split_blocks(chunks, dialect, where)):
         empty = False
         yield parser.parse(block), block.unfinished
     if empty:
@@ -90,10 +92,10 @@ class BlockParser:
         return None
 
     def _with_arrow(self, data: bytes, columns: list[str], numeric: set[str]) -> pa.Table:
-        dialect = self._dialect
+        dialect, share = self._dialect, max(2**20, 2**12 * len(columns))
         return csv.read_csv(
             pa.BufferReader(data),
-            csv.ReadOptions(column_names=dialect.layout.names, block_size=max(2**20, 2**12 * len(columns))),
+            csv.ReadOptions(column_names=dialect.layout.names, block_size=share, use_threads=len(data) > share),
             csv.ParseOptions(
                 delimiter=dialect.delimiter,
                 quote_char=dialect.quote,

@@ -11,7 +11,7 @@ from ..limits import MAX_ROW_BYTES
 from .piece import Request
 
 FIRST_CHUNK_BYTES = 2**20
-CHUNK_BYTES = 16 * 2**20
+CHUNK_BYTES = 8 * 2**20
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -16,7 +16,8 @@ from typing import IO, Any
 import pyarrow as pa
 
 from ...errors import InputError
-from ..files import IMAGES, choose_tables
+from ...features.folders import IMAGE_SUFFIXES
+from ..files import choose_tables
 from ..limits import FREE_UNPACKED_BYTES, MAX_UNPACKED_RATIO
 
 ZIP = b"PK\x03\x04"
@@ -34,7 +35,6 @@ class Entry:
 
     path: Path
     size: int
-    modified: int
     member: str | None = None
 
     def __str__(self) -> str:
@@ -73,8 +73,7 @@ class Entry:
 
 def entries_of(path: Path) -> list[Entry]:
     """The file itself or, for a zip archive that is no workbook, the tables in it."""
-    status = path.stat()
-    entry = Entry(path, status.st_size, status.st_mtime_ns)
+    entry = Entry(path, path.stat().st_size)
     with path.open("rb") as file:
         if file.read(4) != ZIP:
             return [entry]
@@ -82,7 +81,7 @@ def entries_of(path: Path) -> list[Entry]:
             members = {Path(info.filename): info for info in archive.infolist() if not info.is_dir()}
     if {Path("[Content_Types].xml"), Path("mimetype")} & set(members):
         return [entry]
-    chosen = [members[name] for name in choose_tables(list(members)) if name.suffix.lower() not in IMAGES]
+    chosen = [members[name] for name in choose_tables(list(members)) if name.suffix.lower() not in IMAGE_SUFFIXES]
     if not chosen:
         raise InputError(f"There is no table in {path}. If it holds images, unpack it and give the folder.")
     if any(info.flag_bits & 1 for info in chosen):

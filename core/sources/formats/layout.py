@@ -77,7 +77,7 @@ def _is_word(cell: str) -> bool:
 
 def _find_header(rows: list[list[str]], body: list[list[str]], width: int) -> tuple[int | None, int]:
     """The header's position and that of the first row of data."""
-    tail = [row for row in body[len(body) // 2 :] if len(row) == width][-15:]
+    tail = [row for row in body[len(body) // 2 :] if len(row) == width][-15:] or [[""] * width]
     columns = list(zip(*tail, strict=True))
     typed = [
         position for position, cells in enumerate(columns) if sum(map(is_value, cells)) > sum(map(_is_word, cells))
@@ -110,15 +110,24 @@ def _find_header(rows: list[list[str]], body: list[list[str]], width: int) -> tu
             break
         worded.append(position)
     if not worded:
-        return (full[0], full[0] + 1) if _counts_up(rows[full[0]], tail) else (None, full[0])
+        if _counts_up(rows[full[0]], tail):
+            return full[0], full[0] + 1
+        sparse = (at for at in range(full[0]) if len(rows[at]) == width and not any(map(_is_word, rows[at])))
+        return None, next(sparse, full[0])
     header = max(worded, key=lambda position: len({cell for cell in rows[position] if _is_word(cell)}))
-    below = rows[header + 1] if header + 1 < len(rows) else []
-    is_units = (
-        len(below) == width
-        and not any(is_value(below[at]) and below[at] != "1" for at in typed)
-        and any(len(typed) > 1 or cell.startswith(("(", "[")) for cell in words(header + 1))
-    )
-    return header, header + 1 + is_units
+    return header, header + 1 + _starts_with_units(rows[header + 1 :], typed, width)
+
+
+def _starts_with_units(rows: list[list[str]], typed: list[int], width: int) -> bool:
+    """Whether the row below the header has no value, and only words that its columns do not hold again."""
+    if not rows or len(rows[0]) != width or any(is_value(rows[0][at]) and rows[0][at] != "1" for at in typed):
+        return False
+    words = {at: cell for at, cell in enumerate(rows[0]) if _is_word(cell)}
+    if any(row[at : at + 1] == [cell] for at, cell in words.items() for row in rows[1:]):
+        return False
+    over_numbers = [words[at] for at in typed if at in words]
+    bracketed = any(cell.startswith(("(", "[")) for cell in over_numbers)
+    return bracketed or len(over_numbers) > 1 or len(typed) > len(over_numbers) == len(words) == 1
 
 
 def _is_data(row: Row) -> bool:
@@ -145,7 +154,11 @@ def _counts_up(row: Row, tail: list[list[str]]) -> bool:
 
 def _names(header: Row, data: list[list[str]], width: int) -> list[str]:
     names = [re.sub(r"^#\s+(?=\w+$)", "", header[0]), *header[1:]]
-    if len(names) == width - 1 and any(len(row) == width and row[-1] for row in data):
+    if (
+        len(names) == width - 1
+        and any(row[width - 1 :] not in ([], [""]) for row in data)
+        and all(len(row) != width - 1 for row in data[:-1])
+    ):
         return ["", *names]  # R leaves its row names out of the header.
     return [name or "" for name, _ in zip_longest(names, range(width))]
 

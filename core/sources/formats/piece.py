@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import pyarrow as pa
 
@@ -18,6 +19,8 @@ class Request:
 
     settings: ReadingSettings
     notes: Notes
+    memo: dict[object, Any]
+    """What readers keep from one pass over a source to the next."""
     columns: tuple[str, ...] = ()
     numeric: frozenset[str] = frozenset()
     """Those of `columns` that will be typed as numbers."""

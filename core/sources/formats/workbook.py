@@ -27,6 +27,13 @@ from .rows import data_rows, table_of
 
 
 def read_workbook(entry: Entry, request: Request) -> Iterator[Piece]:
+    """The last workbook read is kept, since a run passes over its source several times."""
+    if request.memo.get("workbook", (None,))[0] != entry:
+        request.memo["workbook"] = entry, list(_read(entry, request))
+    return iter(request.memo["workbook"][1])
+
+
+def _read(entry: Entry, request: Request) -> Iterator[Piece]:
     from python_calamine import CalamineError
 
     where = str(entry)

@@ -78,6 +78,10 @@ def test_categories_that_only_look_missing_or_alike(cells):
     assert beside_noise(cells)["c"] == cells
 
 
+def test_spellings_of_one_category_are_merged():
+    assert beside_noise(["No", "Yes", "no", "No", "YES.", "Yes"])["c"] == ["No", "Yes", "No", "No", "Yes", "Yes"]
+
+
 def test_a_later_stray_word_is_missing_and_reported():
     result = beside_noise(["1.5", "2", "offline"], reference_rows=2)
     assert result["c"] == [1.5, 2, None]

@@ -76,6 +76,13 @@ def test_a_stray_word_in_a_first_row_makes_no_header(save):
     assert read(save("oops,9,2,5\n" + "1,8,3,4\n2,7,3,4\n" * 3))["column_2"][0] == 9
 
 
+def test_odd_first_rows_are_still_rows(save):
+    assert (
+        read(save("doors,seats\n5more,more\n2,2\n5more,4\n" + "3,4\n" * 4), categorical="doors")["doors"][0] == "5more"
+    )
+    assert read(save("1,,,\n2,1,2,3\n4,1,2,5\n"))["column_1"] == [1, 2, 4]
+
+
 @pytest.mark.parametrize("header", ["0,1,2", "site,2019,2020"])
 def test_numbers_can_name_columns(save, header):
     assert list(read(save(f"{header}\n1.5,2.5,3.5\n4.5,5.5,0.5\n")).values) == header.split(",")
