@@ -12,6 +12,11 @@ compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 ONE, ZERO = np.float32(1), np.float32(0)
 
 
+def planar(places: Floats) -> Floats:
+    """Places of shape (n, 2) as the loops take them."""
+    return np.ascontiguousarray(places.T, dtype=np.float32)
+
+
 @compiled
 def attraction(starts: Ints, columns: Ints, values: Floats, points: Floats, others: Floats) -> Floats:
     """Σ_j p_ij q_ij (y_i − z_j) for each point, where P is in compressed sparse rows with unsigned indices."""

@@ -7,11 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats
-from .forces import attraction, repulsion
-
-
-def planar(places: Floats) -> Floats:
-    return np.ascontiguousarray(places.T, dtype=np.float32)
+from .forces import attraction, planar, repulsion
 
 
 class Divergence:

@@ -15,9 +15,9 @@ from scipy import sparse
 from ..arrays import Floats, Ints
 from .affinities import centre_probabilities, joint_probabilities
 from .anchors import blue_noise
-from .neighbours import interpolate
 from .objective import Divergence, Objective
 from .pca import IncrementalPca
+from .start import starting_places
 
 ANCHORS = 500
 
@@ -54,16 +54,15 @@ class ConstrainedTsne:
     ) -> Floats:
         """The next layout. The first of `points` are old and were at `before`; the others are new."""
         old = len(before)
-        arrivals = interpolate(points[old:], points[:old], before)
-        start = np.concatenate([before, arrivals + rng.normal(0, 0.05, arrivals.shape)])
         affinities = joint_probabilities(points, components, shrink, self.perplexity)
+        start = starting_places(points, before, affinities, rng)
         terms = [Divergence(1 - self.shape - self.position, affinities)]
         if self.shape:
             terms.append(_shape_constraint(self.shape, points[:old], components[:old], shrink, before))
         if self.position:
             terms.append(_position_constraint(self.position, before, rng))
         mobility = np.where(np.arange(len(start) + 1) < old, OLD_MOBILITY, NEW_MOBILITY)[:, None]
-        steps = round(15 + 200 * len(arrivals) / len(points))
+        steps = round(15 + 200 * (1 - old / len(points)))
         return _descend(start, affinities, Objective(tuple(terms), UPDATE_EXAGGERATION, mobility), steps)
 
 

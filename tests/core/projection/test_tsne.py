@@ -144,3 +144,14 @@ def test_each_constraint_does_its_part(digits):
 
     assert moved(before, held) < 0.8 * moved(before, plain)
     assert stats.spearmanr(radii(points), radii(shaped))[0] > stats.spearmanr(radii(points), radii(plain))[0] + 0.03
+
+
+@pytest.mark.parametrize("count", [8, 30, 150])
+def test_rows_of_a_new_kind_form_an_island_at_once(digits, count):
+    points, labels, shrink, before = digits
+    strangers = points[-count:] / 4 + np.where(np.arange(64) == 0, 80, 0).astype(np.float32)
+    joined = np.vstack([points[:600], strangers])
+    after = ConstrainedTsne().update(joined, np.r_[labels[:600], [0] * count], shrink, before, rng())
+    nearest = KDTree(after).query(after[600:], 4)[1]
+    assert (nearest >= 600).mean() > 0.95
+    assert np.abs(after).max() < 1.5 * np.abs(before).max()
