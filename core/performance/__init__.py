@@ -1,0 +1,1 @@
+"""How well the model predicts, and what a decision would change: the figures behind the prediction views."""

@@ -1,0 +1,65 @@
+"""Stored predictions beside their labels."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..adaptation.labels import KnownLabels
+from ..store.history import History
+
+Moment = Literal["predicted", "adapted", "baseline"]
+"""The ensemble as it met a window, the ensemble once it had learned from it, or the model that never adapts."""
+
+COLUMNS: dict[Moment, tuple[str, str]] = {
+    "predicted": ("prediction", "confidence"),
+    "adapted": ("prediction_after", "confidence_after"),
+    "baseline": ("baseline_prediction", "baseline_confidence"),
+}
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """Rows that have both a label and a prediction."""
+
+    table: pa.Table
+    """`row`, `label`, `prediction` and `confidence`."""
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return self.table[column].to_numpy()
+
+    @property
+    def numeric(self) -> bool:
+        return pa.types.is_floating(self.table["label"].type)
+
+    @property
+    def score(self) -> float:
+        """The accuracy, or for a numeric target the mean absolute error."""
+        labels, predicted = self["label"], self["prediction"]
+        return float(np.mean(np.abs(labels - predicted) if self.numeric else labels == predicted))
+
+
+def read_predictions(
+    history: History, windows: Iterable[int], moment: Moment, known: KnownLabels
+) -> Predictions | None:
+    """Up to 2,000 rows of each window, or None if none has a label.
+
+    The labels come from `known`, so that a preview can be judged by those that the store received after its end.
+    """
+    pieces = []
+    for window in windows:
+        sample = history.table(window, "performance")
+        if sample is None or (labelled := known.results(window)) is None:
+            continue
+        at = pc.index_in(sample["row"], labelled["row"].combine_chunks())
+        results = history.results(window).take(at)
+        found = [(sample if name in sample.column_names else results)[name] for name in COLUMNS[moment]]
+        table = pa.table([sample["row"], labelled["label"].take(at), *found], ["row", "label", *COLUMNS["predicted"]])
+        pieces.append(table.filter(pc.and_(table["label"].is_valid(), table["prediction"].is_valid())))
+    return Predictions(pa.concat_tables(pieces)) if sum(map(len, pieces)) else None
