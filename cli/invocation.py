@@ -12,7 +12,7 @@ from pydantic import Field
 from ..core.errors import SettingsError
 from ..core.notify.notifier import Notifier
 from ..core.notify.staleness import parse_patience
-from ..core.notify.webhook import WEBHOOK_VARIABLE, Webhook
+from ..core.notify.webhook import WEBHOOK_VARIABLE, find_webhook
 from ..core.pipeline.outcome import Outcome
 from ..core.pipeline.runner import Runner
 from ..core.settings.group import Group
@@ -30,7 +30,9 @@ class Operation(Group):
         None, description="Who runs the stages; the results are the same. [default: the last one used, else prefect]"
     )
     scheduler: str | None = Field(None, description="With --runner dask, a scheduler's address, not a local cluster.")
-    webhook: str | None = Field(None, repr=False, description=f"Post each alarm to this URL, or to ${WEBHOOK_VARIABLE}.")
+    webhook: str | None = Field(
+        None, repr=False, description=f"Post each alarm to this URL, or to ${WEBHOOK_VARIABLE}."
+    )
     webhook_format: Literal["json", "slack"] | None = Field(
         None, description="What is posted. [default: slack for Slack's URLs, else json]"
     )
@@ -43,9 +45,6 @@ class Operation(Group):
         asked = self.runner or ("dask" if self.scheduler else os.environ.get("DRIFTSCOPE_RUNNER"))
         return asked or memo.recall(store).get("runner", "prefect")
 
-    def chosen_webhook(self) -> Webhook | None:
-        url = self.webhook or os.environ.get(WEBHOOK_VARIABLE)
-        return Webhook(url.strip(), self.webhook_format) if url else None
 
 class Invocation(Operation):
     """This run"""
@@ -64,7 +63,7 @@ class Invocation(Operation):
         """Put around a run: checks these options before it, and sends the alarms that are owed after it."""
         if self.snapshot:
             require_project(store)
-        webhook = self.chosen_webhook()
+        webhook = find_webhook(self.webhook, self.webhook_format)
         with Notifier(store, [webhook] if webhook else [], parse_patience(self.stale_after)).watching(_warn):
             yield
 

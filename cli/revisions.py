@@ -24,10 +24,14 @@ def _commit(root: Path, rev: str) -> str:
     question = ("rev-parse", "--verify", "--quiet", "--end-of-options", f"{rev}^{{commit}}")
     if git_succeeds(root, *question):
         return git(root, *question)
-    for line in git(root, "for-each-ref", "--sort=-committerdate", "--format=%(objectname) %(refname)", "refs/exps").splitlines():
+    for line in git(
+        root, "for-each-ref", "--sort=-committerdate", "--format=%(objectname) %(refname)", "refs/exps"
+    ).splitlines():
         if line.endswith(f"/{rev}"):
             return line.split()[0]
-    raise VersioningError(f"There is no revision or experiment {rev!r}. `git log` and `dvc exp list` show those there are.")
+    raise VersioningError(
+        f"There is no revision or experiment {rev!r}. `git log` and `dvc exp list` show those there are."
+    )
 
 
 def _fetch(root: Path, commit: str, store: Path, copy: Path, name: str) -> None:

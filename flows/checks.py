@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 from functools import partial
+from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec
 
-from prefect import flow, get_run_logger
-from pydantic import SecretStr
+from prefect import Flow, get_run_logger
 
 from ..core.notify.channel import Channel
 from ..core.notify.notifier import Notifier
 from ..core.notify.staleness import parse_patience
-from ..core.notify.webhook import Webhook
+from ..core.notify.webhook import Webhook, find_webhook
 from ..core.pipeline.outcome import Outcome
 from ..core.pipeline.run import run
 from ..core.versions import snapshot as snapshots
@@ -19,16 +19,37 @@ from ..tasks.reports import Events
 from .reporting import BACKFILL, CHECK, Report, run_name
 from .runners import check_runner, runner_in_flow
 
+P = ParamSpec("P")
 
-@flow(name=CHECK, flow_run_name=run_name, persist_result=False)
+
+class DiscreetFlow(Flow[P, Outcome]):
+    """A flow whose record on the server holds neither the webhook's URL nor the rows of a table."""
+
+    def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        hidden = {"webhook": "**********"} if parameters.get("webhook") else {}
+        if not isinstance(source := parameters.get("source"), str | PathLike | list | tuple):
+            hidden["source"] = f"<{type(source).__name__}>"
+        return super().serialize_parameters(parameters | hidden)
+
+    def with_options(self, **options: Any) -> Flow[P, Outcome]:
+        changed = super().with_options(**options)
+        changed.__class__ = type(self)
+        return changed
+
+
+def _flow(name: str) -> Callable[[Callable[P, Outcome]], Flow[P, Outcome]]:
+    return partial(DiscreetFlow, name=name, flow_run_name=run_name, persist_result=False)
+
+
+@_flow(CHECK)
 def check_new_windows(
     source: Any,
-    store: Path,
+    store: str | Path,
     settings: dict[str, Any] | None = None,
     *,
     runner: str = "prefect",
     scheduler: str | None = None,
-    webhook: SecretStr | None = None,
+    webhook: str | None = None,
     webhook_format: str | None = None,
     stale_after: str | None = None,
     snapshot: bool = False,
@@ -37,15 +58,15 @@ def check_new_windows(
 
     The arguments are those of `driftscope run`; `settings` are laid over those that the store remembers.
     """
-    hook = None if webhook is None else Webhook(webhook.get_secret_value(), webhook_format)
+    store = Path(store)
     work = planned_work(source, store, settings, runner, scheduler)
-    return check(work, store, hook, stale_after, snapshot, get_run_logger().warning)
+    return check(work, store, find_webhook(webhook, webhook_format), stale_after, snapshot, get_run_logger().warning)
 
 
-@flow(name=BACKFILL, flow_run_name=run_name, persist_result=False)
+@_flow(BACKFILL)
 def backfill(
     source: Any,
-    store: Path,
+    store: str | Path,
     settings: dict[str, Any] | None = None,
     *,
     runner: str = "prefect",
@@ -53,7 +74,7 @@ def backfill(
     rebuild: bool = False,
 ) -> Outcome:
     """Process a history, and send nothing. With `rebuild`, a store that has other settings is recomputed."""
-    return Report(store).on(planned_work(source, store, settings, runner, scheduler, rebuild))
+    return Report(Path(store)).on(planned_work(source, Path(store), settings, runner, scheduler, rebuild))
 
 
 def check(

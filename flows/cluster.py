@@ -5,13 +5,14 @@ import socket
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import copy_context
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 from dask.system import CPU_COUNT
-from distributed import Future, KilledWorker, wait
+from distributed import Future, KilledWorker
 from distributed.client import FutureCancelledError
 from distributed.comm import CommClosedError
 from prefect import Task
@@ -41,6 +42,8 @@ class Cluster:
 
     def __init__(self, dask_runner: DaskTaskRunner, store: Path) -> None:
         self._runner, self._client = dask_runner, dask_runner.client
+        self._flow_context = copy_context()
+        """Steps are submitted from the flow: from inside a task, Prefect would send that task's arguments along."""
         self._await_worker()
         try:
             workers = self._client.run(remote.describe_worker, str((store / layout.LOCAL).resolve())).values()
@@ -65,7 +68,8 @@ class Cluster:
     def submit(self, task: Task[..., Any], label: str, step: Step[T], shared: Future | None = None) -> Callable[[], T]:
         """Start a step, and return a function that waits for its result."""
         if self.records:
-            recorded = self._runner.submit(task, {"label": label, "step": step, "shared": shared})
+            parameters = {"label": label, "step": step, "shared": shared}
+            recorded = self._flow_context.run(self._runner.submit, task, parameters)
             future, result = recorded.wrapped_future, recorded.result
         else:
             future = self._client.submit(perform, label, step, shared, pure=False)
@@ -89,7 +93,7 @@ class Cluster:
     def _await(self, future: Future) -> None:
         while True:
             try:
-                wait(future, timeout=5)
+                future.exception(timeout=5)
                 return
             except TimeoutError:
                 self._await_worker()

@@ -14,6 +14,7 @@ from ..core.features.batches import mapping
 from ..core.pipeline.outcome import Outcome
 from ..core.pipeline.plan import Plan
 from ..core.pipeline.runner import Runner
+from ..core.pipeline.segment_plan import SegmentJob
 from ..core.pipeline.stage import Work
 from ..core.pipeline.stages import Pipeline
 from ..core.windows.window import Window
@@ -68,13 +69,15 @@ class DaskRunner(TaskRunner):
         while waiting:
             yield finish_oldest()
 
-    def segments(self, jobs: Sequence[Any]) -> Iterable[Outcome]:
+    def segments(self, jobs: Sequence[SegmentJob]) -> Iterable[Outcome]:
         if not self.cluster.shares_files:
             return super().segments(jobs)
-        return self._in_order(
-            (remote.SEGMENT, f"segment {job.name[:80]}", Step(job, TaskRunner(job.name) if self.cluster.records else Runner()))
-            for job in jobs
-        )
+        spread = self._in_order(self._segment_step(job) for job in jobs if job.has_work)
+        return (next(spread) if job.has_work else job(Runner()) for job in jobs)
+
+    def _segment_step(self, job: SegmentJob) -> tuple[Task[..., Any], str, Step[Outcome]]:
+        runner = TaskRunner(job.name) if self.cluster.records else Runner()
+        return remote.SEGMENT, f"segment {job.name[:80]}", Step(job, runner)
 
     def _map_batches(self, function: Callable[[Any], Any], batches: Sequence[Any]) -> Iterable[Any]:
         return self._in_order(

@@ -35,6 +35,10 @@ _planned: ContextVar[_Planned] = ContextVar("planned")
 
 @flow(flow_run_name=run_name, persist_result=False, validate_parameters=False, retries=0)
 def _execute(store: str) -> Outcome:
+    return _execute_plan()  # A flow is pickled with the globals that it names, and a context variable cannot be.
+
+
+def _execute_plan() -> Outcome:
     planned = _planned.get()
     with planned.notifier.watching():
         return planned.report.on(lambda: planned.runner.run(planned.plan))
@@ -45,7 +49,9 @@ def run_as_flow(plan: Plan, runner: Runner, stale_after: float | None, *, tempor
     store = plan.store
     name = CHECK if holds_store(store) or list_segments(store) else BACKFILL
     report = Report(store)
-    token = _planned.set(_Planned(plan, runner, report, Notifier(store, [] if temporary else [Events(store)], stale_after)))
+    token = _planned.set(
+        _Planned(plan, runner, report, Notifier(store, [] if temporary else [Events(store)], stale_after))
+    )
     try:
         return _execute.with_options(name=name)(str(store.resolve()))
     finally:

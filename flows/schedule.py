@@ -1,7 +1,6 @@
 """Checks on a schedule, as a Prefect deployment that this process serves."""
 
 import asyncio
-import os
 import signal
 import sys
 import time
@@ -21,7 +20,7 @@ from prefect.runtime import deployment
 from prefect.schedules import Cron, Interval, Schedule
 
 from ..core.errors import SettingsError
-from ..core.notify.webhook import WEBHOOK_VARIABLE, Webhook
+from ..core.notify.webhook import find_webhook
 from ..tasks.reports import store_key
 from .checks import check, planned_work
 from .reporting import CHECK, run_name
@@ -54,10 +53,9 @@ def scheduled_check(
 ) -> None:
     """Check for new windows. The webhook comes from the environment, so that Prefect's server never holds it."""
     _drop_overdue_runs()
-    url = os.environ.get(WEBHOOK_VARIABLE)
     try:
         work = planned_work(source, store, settings, runner, scheduler)
-        outcome = check(work, store, Webhook(url, webhook_format) if url else None, stale_after, snapshot, _log)
+        outcome = check(work, store, find_webhook(None, webhook_format), stale_after, snapshot, _log)
     except Exception as error:
         _log(f"The check failed. {str(error) or type(error).__name__}")
         raise

@@ -1,5 +1,6 @@
 """What runs on Dask workers. It returns results and changes no state, or resumes a store: any of it can be run twice."""
 
+import asyncio
 import pickle
 import socket
 from importlib.metadata import version
@@ -36,6 +37,6 @@ def describe_worker(folder: str) -> tuple[str, str, bool]:
     return version("driftscope"), socket.gethostname(), Path(folder).is_dir()
 
 
-def send_task_runs() -> None:
+async def send_task_runs() -> None:
     """Send what Prefect still holds, and close its connection: the next run may have another server."""
-    EventsWorker.drain_all(timeout=60)
+    await asyncio.to_thread(EventsWorker.drain_all, timeout=60)

@@ -7,6 +7,7 @@ from prefect import Task
 
 from ..core.pipeline.outcome import Outcome
 from ..core.pipeline.runner import Runner
+from ..core.pipeline.segment_plan import SegmentJob
 from ..core.pipeline.stage import Output, Stage, Work
 from ..core.pipeline.stages import ORDER, run_stage
 from ..core.windows.window import REFERENCE
@@ -32,7 +33,7 @@ class TaskRunner(Runner):
     def commit(self, write: Callable[[], None], work: Work) -> None:
         self._call(COMMIT, work, Step(write))
 
-    def segments(self, jobs: Sequence[Any]) -> Iterable[Outcome]:
+    def segments(self, jobs: Sequence[SegmentJob]) -> Iterable[Outcome]:
         return (job(TaskRunner(job.name)) for job in jobs)
 
     def label(self, work: Work, what: str) -> str:

@@ -37,7 +37,9 @@ def command(folder: Path, images: bool, runner: str | None, data_only: bool) -> 
         return
     store = folder / ("image-store" if images else "store")
     flags = [part for name, value in settings.items() for part in (f"--{name.replace('_', '-')}", str(value))]
-    err.print(printable(f"$ {shlex.join(['driftscope', 'run', str(source), '--store', str(store), *flags])}"), style="dim")
+    err.print(
+        printable(f"$ {shlex.join(['driftscope', 'run', str(source), '--store', str(store), *flags])}"), style="dim"
+    )
     run_and_report([str(source)], store, settings | {"runner": runner, "rebuild": True, "forget": True})
     out.print(printable(f"Open the viewer with: {shlex.join([_program(), 'view', str(store)])}"), style="bold")
 

@@ -31,7 +31,9 @@ def command(source: tuple[str, ...], store: str, runner: str | None, track_data:
     """
     folder = Path.cwd()
     if folder not in Path(store).resolve().parents:
-        raise SettingsError(f"DVC can only version a store inside the project, and {store} is not. Choose another --store.")
+        raise SettingsError(
+            f"DVC can only version a store inside the project, and {store} is not. Choose another --store."
+        )
     settings = merged(remembered_settings(Path(store)), given_options(flags))
     with tempfile.TemporaryDirectory() as scratch, plan_run(list(source), scratch, settings) as plan:
         settings = plan.settings  # Planning refuses now what `dvc repro` would refuse later.

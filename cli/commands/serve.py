@@ -11,7 +11,7 @@ import click
 
 from ...core.errors import SettingsError
 from ...core.notify.staleness import parse_duration, parse_patience
-from ...core.notify.webhook import WEBHOOK_VARIABLE
+from ...core.notify.webhook import WEBHOOK_VARIABLE, find_webhook
 from ...core.pipeline.plan import plan_run
 from ...core.settings import GROUPS
 from ...core.versions.tools import require_project
@@ -29,7 +29,9 @@ from ..options import Sectioned, config_option, given_options, settings_options
 @click.option("--cron", metavar="'M H D M W'", help="When to check, such as '0 6 * * *' for six every morning.")
 @click.option("--cron-timezone", metavar="ZONE", default="UTC", show_default=True, help="The time zone of --cron.")
 @click.option("--every", metavar="TIME", help="How often to check, such as 30s, 15m, 2h or 1d.")
-@click.option("--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="The port of the local Prefect server.")
+@click.option(
+    "--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="The port of the local Prefect server."
+)
 @config_option
 @settings_options(*GROUPS, Operation)
 def command(
@@ -79,7 +81,7 @@ def _parameters(source: tuple[str, ...], store: Path | None, given: dict[str, An
     parse_patience(invocation.stale_after)
     if invocation.snapshot:
         require_project(path)
-    if webhook := invocation.chosen_webhook():
+    if webhook := find_webhook(invocation.webhook, invocation.webhook_format):
         os.environ[WEBHOOK_VARIABLE] = webhook.url
     options = invocation.model_dump(include=set(Operation.model_fields) - {"webhook"}) | {"runner": runner}
     return {

@@ -1,5 +1,6 @@
 """Posting messages to a URL. The URL is a secret: only its host is ever shown, and only its hash is kept."""
 
+import os
 from dataclasses import dataclass, field
 from hashlib import sha256
 from html import escape
@@ -56,3 +57,9 @@ class Webhook(Channel):
                     raise DeliveryError(f"The webhook at {self.host} answered {answer.status_code}.")
         except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
             raise DeliveryError(f"The webhook at {self.host} could not be reached ({type(error).__name__}).") from None
+
+
+def find_webhook(url: str | None, format: str | None) -> Webhook | None:
+    """The webhook that was given, else the one in the environment, if any."""
+    url = (url or os.environ.get(WEBHOOK_VARIABLE, "")).strip()
+    return Webhook(url, format) if url else None

@@ -14,7 +14,16 @@ SUMMARY = "summary.json"
 WINDOWS = "windows.json"
 COLUMNS = "columns.json"
 
-_AVERAGED = ("degree", "accuracy", "baseline_accuracy", "model_accuracy", "mae", "baseline_mae", "model_mae", "ood_share")
+_AVERAGED = (
+    "degree",
+    "accuracy",
+    "baseline_accuracy",
+    "model_accuracy",
+    "mae",
+    "baseline_mae",
+    "model_mae",
+    "ood_share",
+)
 _PLOTTED = ("degree", "alarm", "components", "error", "baseline_error")
 _DIGITS = 6
 
@@ -38,7 +47,9 @@ def write_metrics(store: Path, folder: Path) -> dict[str, float]:
         for name, points in ((WINDOWS, _points(lines)), (COLUMNS, columns)):
             (folder / name).write_text("[\n" + ",\n".join(map(json.dumps, points)) + "\n]\n", encoding="utf-8")
     except OSError as error:
-        raise StoreError(f"The metrics cannot be written to {folder}: {error.strerror}. Choose another folder.") from None
+        raise StoreError(
+            f"The metrics cannot be written to {folder}: {error.strerror}. Choose another folder."
+        ) from None
     return summary
 
 

@@ -1,6 +1,7 @@
 """Making a DVC project around a user's data: params.yaml, a stage in dvc.yaml, and the data under version control."""
 
 import glob
+import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import chdir
@@ -16,7 +17,16 @@ from ..settings import GROUPS, Settings
 from ..store import layout
 from ..windows.span import Cutting
 from . import metrics
-from .tools import VersioningError, add_lines, calling_dvc, git, git_succeeds, ignore_local_folders, open_project, project_of
+from .tools import (
+    VersioningError,
+    add_lines,
+    calling_dvc,
+    git,
+    git_succeeds,
+    ignore_local_folders,
+    open_project,
+    project_of,
+)
 
 STAGE = "driftscope"
 PARAMS = "params.yaml"
@@ -42,7 +52,8 @@ class Project:
             raise VersioningError(f"{self.folder} is a Driftscope project already. Change its settings in {PARAMS}.")
         root = self._start_dvc()
         ignore_local_folders(root)
-        add_lines(root / ".gitignore", "/dvc_plots")
+        for generated in ("dvc_plots", self.store):
+            add_lines(self.folder / ".gitignore", "/" + re.sub(r"([\\*?\[\]])", r"\\\1", generated))
         if self.settings.decisions and not (log := self.folder / self.settings.decisions).exists():
             log.write_text("\n")  # DVC warns of an empty file on every run.
         notes = self._track(root) if track_data else []
@@ -99,7 +110,9 @@ class Project:
             for name in self._inputs():
                 path = (self.folder / name).resolve()
                 if not (path.is_relative_to(root) and self._is_hashable(name)):
-                    notes.append(f"DVC does not version the data in {path}. For that, it needs a folder in the project.")
+                    notes.append(
+                        f"DVC does not version the data in {path}. For that, it needs a folder in the project."
+                    )
                 elif not git(root, "ls-files", "--", str(path)) and not _overlaps_output(repo, path):
                     repo.add(name)
         return notes
@@ -121,7 +134,10 @@ class Project:
         hashable = [name.replace("${", r"\${") for name in inputs if self._is_hashable(name)]
         stage = {
             "desc": "The store persists, so that only new windows are computed, and follows the data and the parameters.",
-            "cmd": [f"driftscope run --config {PARAMS} --rebuild --forget", f'driftscope metrics "{store}" -o {self._metrics}'],
+            "cmd": [
+                f"driftscope run --config {PARAMS} --rebuild --forget",
+                f'driftscope metrics "{store}" -o {self._metrics}',
+            ],
             "deps": hashable + ([self.settings.decisions] if self.settings.decisions else []),
             "params": [STAGE] if nested else [{PARAMS: None}],
             "outs": [
@@ -168,7 +184,9 @@ def _yaml() -> YAML:
 
 def _entries(values: Mapping[str, Any]) -> str:
     """A line for each key."""
-    lines = (yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=1 << 30) for value in values.values())
+    lines = (
+        yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=1 << 30) for value in values.values()
+    )
     return "".join(f"{key}: {line.strip()[1:-1]}\n" for key, line in zip(values, lines, strict=True))
 
 

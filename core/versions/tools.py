@@ -81,4 +81,4 @@ def add_lines(file: Path, *lines: str) -> None:
     present = file.read_text(encoding="utf-8", errors="replace") if file.exists() else ""
     if lines[-1] not in present.splitlines():
         with file.open("a", encoding="utf-8") as opened:
-            opened.write("\n" * bool(present) + "\n".join(lines) + "\n")
+            opened.write("\n" * (not present.endswith("\n") and bool(present)) + "\n".join(lines) + "\n")

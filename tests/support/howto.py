@@ -32,7 +32,7 @@ def run_shell(script, folder, timeout=900, **environment):
     """Run a script, which must succeed, and return all that it printed. Nothing that it started outlives it."""
     with tempfile.TemporaryFile("w+") as output:
         shell = subprocess.Popen(
-            ["bash", "-euo", "pipefail", "-c", 'trap \'echo "failed: $BASH_COMMAND"\' ERR\n' + script],
+            ["bash", "-euo", "pipefail", "-c", "trap 'echo \"failed: $BASH_COMMAND\"' ERR\n" + script],
             cwd=folder,
             env=shell_environment(**environment),
             stdin=subprocess.DEVNULL,

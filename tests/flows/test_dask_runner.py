@@ -1,0 +1,108 @@
+import os
+import signal
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pytest
+from driftscope.core.pipeline.run import run
+from services import background, free_port, tracked, wait_until
+from streams import drifting_table
+
+pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def cluster(prefect_server, tmp_path_factory):
+    """A scheduler and two workers, which work in a folder of their own."""
+    from distributed import Client
+
+    folder, address = tmp_path_factory.mktemp("cluster"), f"tcp://127.0.0.1:{free_port()}"
+    hidden = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    scheduler = ["dask", "scheduler", "--host", address, *hidden]
+    worker = ["dask", "worker", address, "--host", "127.0.0.1", "--nthreads", 1, "--no-nanny", *hidden]
+    with ExitStack() as stack:
+        stack.enter_context(background(scheduler, folder / "scheduler.log"))
+        for number in range(2):
+            stack.enter_context(background(worker, folder / f"worker-{number}.log"))
+        client = stack.enter_context(Client(address, timeout=400, set_as_default=False))
+        client.wait_for_workers(2)
+        yield client
+
+
+def test_segments_fan_out(server, cluster, write_stream, cli):
+    write_stream(600)
+    settings = "--by colour --reference 100 --window 40 --stages drift"
+    cli(f"run data.csv --store by --runner dask --scheduler {cluster.scheduler.address} {settings}")
+    cli(f"run data.csv --store inline --runner inline {settings}")
+    assert tracked("by") == tracked("inline")
+    [flow_run] = server.flow_runs(Path("by"))
+    assert {"segment red", "red, window 0: drift"} <= wait_until(lambda: server.tasks(flow_run)).keys()
+
+
+def test_image_batches_fan_out(server, cluster, write_stream, cli):
+    image = pytest.importorskip("PIL.Image")
+    pytest.importorskip("torch")
+    rng = np.random.default_rng(0)
+    for name in (names := [f"{number}.png" for number in range(90)]):
+        image.fromarray(rng.integers(0, 255, (16, 16, 3), dtype=np.uint8)).save(name)
+    pyarrow.csv.write_csv(pa.table({"picture": names}), "images.csv")
+    settings = "--image picture --image-features colour --reference 60 --window 30 --stages drift"
+    cli(f"run images.csv --store pictures --runner dask --scheduler {cluster.scheduler.address} {settings}")
+    cli(f"run images.csv --store inline --runner inline {settings}")
+    assert tracked("pictures") == tracked("inline")
+    [flow_run] = server.flow_runs(Path("pictures"))
+    assert any(name.startswith("images: batch") for name in wait_until(lambda: server.tasks(flow_run)))
+
+
+def test_workers_that_cannot_reach_prefect_still_work(server, cluster, tmp_path, monkeypatch):
+    from driftscope.flows import cluster as module
+    from driftscope.flows.runners import make_runner
+
+    monkeypatch.setattr(module.socket, "gethostname", lambda: "another-host")
+    settings = {"reference": 300, "window": 100, "stages": "drift"}
+    run(drifting_table(), tmp_path / "afar", settings, runner=make_runner("dask", cluster.scheduler.address))
+    run(drifting_table(), tmp_path / "inline", settings)
+    assert tracked(tmp_path / "afar") == tracked(tmp_path / "inline")
+    [flow_run] = server.flow_runs(tmp_path / "afar")
+    assert "window 0: features, drift" not in wait_until(lambda: server.tasks(flow_run))
+
+
+def test_results_equal_inlines_when_a_worker_is_killed(server, cluster, tmp_path):
+    from driftscope.flows.runners import make_runner
+
+    workers = cluster.run(os.getpid)
+
+    def kill_a_busy_worker(done, total):
+        if done == 3:
+            held = {worker: len(keys) for worker, keys in cluster.has_what().items()}
+            os.kill(workers[max(held, key=held.get)], signal.SIGKILL)
+
+    settings = {"reference": 300, "window": 20, "label": "label", "stages": "drift,ood,adaptation"}
+    runner = make_runner("dask", cluster.scheduler.address)
+    run(drifting_table(), tmp_path / "spread", settings, runner=runner, progress=kill_a_busy_worker)
+    run(drifting_table(), tmp_path / "inline", settings)
+    assert len(cluster.nthreads()) == 1
+    assert tracked(tmp_path / "spread") == tracked(tmp_path / "inline")
+    [flow_run] = server.flow_runs(tmp_path / "spread")
+    assert wait_until(lambda: server.tasks(flow_run))["window 14: features, drift, ood"] == "Completed"
+
+
+def test_a_local_cluster_is_the_default_and_ends_quietly(server, write_stream, cli, tmp_path):
+    write_stream(500)
+    settings = "--reference 300 --window 100 --stages drift"
+    with background(
+        f"driftscope run data.csv --store local --runner dask {settings}".split(), tmp_path / "log"
+    ) as local:
+        assert local.end() == 0, local.output
+    inline = cli(f"run data.csv --store inline --runner inline {settings}")
+    assert tracked("local") == tracked("inline")
+    assert len(local.output.splitlines()) == len(inline.output.splitlines()), local.output
+
+
+def test_a_scheduler_needs_the_dask_runner(write_stream, cli):
+    write_stream(400)
+    result = cli("run data.csv --store store --runner inline --scheduler tcp://127.0.0.1:8786", code=2)
+    assert "--runner dask" in result.stderr

@@ -1,0 +1,116 @@
+"""Real services on loopback, for tests: a webhook's receiver, and commands that run in the background."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import threading
+import time
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import psutil
+from howto import shell_environment
+from streams import store_bytes
+
+PATIENCE = 400
+
+
+def wait_until(condition):
+    """The condition's first true value."""
+    deadline = time.monotonic() + PATIENCE
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.1)
+    return value
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def tracked(store):
+    """The bytes of a store that DVC would version."""
+    return {name: data for name, data in store_bytes(store).items() if ".local" not in name}
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+class Receiver:
+    """A webhook that answers with `status`, and keeps the messages that it took."""
+
+    def __init__(self):
+        self.messages, self.keys, self.status = [], [], 200
+        receiver = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_POST(self):
+                message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+                receiver.keys.append(self.headers["Idempotency-Key"])
+                if receiver.status == 200:
+                    receiver.messages.append(message)
+                self.send_response(receiver.status)
+                self.end_headers()
+
+            def log_message(self, *arguments):
+                pass
+
+        self._server = HTTPServer(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self._server.server_port}/hooks/s3cr3t"
+
+    def __enter__(self):
+        threading.Thread(target=self._server.serve_forever, args=(0.01,), daemon=True).start()
+        return self
+
+    def __exit__(self, *error):
+        self._server.shutdown()
+        self._server.server_close()
+
+
+class Background:
+    """A running command, and what it has printed."""
+
+    def __init__(self, process, log):
+        self.process, self._log = process, log
+
+    @property
+    def output(self):
+        return self._log.read_text()
+
+    def wait_for(self, text, times=1):
+        wait_until(lambda: self.output.count(text) >= times or self.process.poll() is not None)
+        assert self.output.count(text) >= times, self.output
+
+    def end(self, number=None):
+        """Wait for the end, after sending a signal if one is given, and return the exit code."""
+        if number is not None:
+            self.process.send_signal(number)
+        return self.process.wait(PATIENCE)
+
+
+@contextmanager
+def background(command, log, **environment):
+    """Run a command in the folder of its log. Its process group does not outlive the block."""
+    with log.open("w") as output:
+        process = subprocess.Popen(
+            [str(part) for part in command],
+            cwd=log.parent,
+            env=shell_environment(PYTHONUNBUFFERED="1", **environment),
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=subprocess.STDOUT,
+            start_new_session=True,
+        )
+    try:
+        yield Background(process, log)
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
