@@ -5,7 +5,7 @@ a run that finds nothing new.
 """
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Bools
 
-Cells = pa.Array | pa.ChunkedArray
+Cells: TypeAlias = pa.Array | pa.ChunkedArray
 
 
 def from_numpy(values: NDArray[Any], valid: Bools | None = None) -> pa.Array:

@@ -173,7 +173,8 @@ def _parse_shape(text: pa.Array, shape: str, day_first: bool) -> Instants:
         return to_numpy(pc.match_substring_regex(fields[name], f"^{start or '.'}")) if name in fields else absent
 
     absent = np.zeros(len(text), bool)
-    year, month, day = number("year"), number("month", 1) + 3 * (number("quarter", 1) - 1), number("day", 1)
+    year, day = number("year"), number("day", 1)
+    month: Ints = number("month", 1) + 3 * (number("quarter", 1) - 1)
     year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
     if "first" in fields:
         day, month = (number("first"), number("next")) if day_first else (number("next"), number("first"))

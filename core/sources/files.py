@@ -65,7 +65,7 @@ def choose_tables(paths: Sequence[Path]) -> list[Path]:
         [path for path, suffix in by_suffix if suffix in suffixes]
         for suffixes in (TABLES, IMAGE_SUFFIXES, PERHAPS_TABLES)
     )
-    return sorted(tables or max(images, perhaps, key=len), key=_natural)
+    return sorted(tables or (images if len(images) >= len(perhaps) else perhaps), key=_natural)
 
 
 def _list_one(source: str, skipped: set[Path]) -> Listing:

@@ -96,7 +96,7 @@ class _Chooser:
                 columns[name] = self._numeric(name, role, self._profiles[name])
             elif role in ("id", "segment"):
                 columns[name] = Column(name=name, kind="categorical", role=role)
-        targets = {role: name for name, role in roles.items() if role in ("label", "prediction")}
+        targets: dict[Role, str] = {role: name for name, role in roles.items() if role in ("label", "prediction")}
         return columns | (self._targets(targets) if targets else {})
 
     def _targets(self, targets: dict[Role, str]) -> dict[str, Column]:

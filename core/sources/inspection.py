@@ -62,7 +62,8 @@ def inspect_source(given: Any, settings: Settings) -> Inspection:
         source = open_source(given, settings)
     schema, typed_from, reference_notes = _schema(source, settings)
     tallies = [_Tally(column) for column in schema.columns]
-    rows, times = 0, []
+    rows = 0
+    times: list[int] = []
     for table in filter(len, source.batches(schema)):
         rows += len(table)
         for tally in tallies:

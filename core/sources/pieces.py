@@ -1,7 +1,7 @@
 """The pieces of all of a source's files as one stream, each with its place in it."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -60,8 +60,13 @@ def read_pieces(origins: Iterable[Origin], request: Request) -> Iterator[Placed]
             for name, value in origin.partition.items():
                 if name not in (piece.names or table.column_names):
                     table = table.append_column(name, pa.repeat(string(value), len(table)))
-            place = {"first_row": first_row, "first_in_file": first_row - start}
-            yield Placed(**vars(replace(piece, table=table)), where=origin.where, folder=origin.folder, **place)
+            yield Placed(
+                **vars(piece) | {"table": table},
+                where=origin.where,
+                folder=origin.folder,
+                first_row=first_row,
+                first_in_file=first_row - start,
+            )
             first_row += len(table)
         any_found |= found
         empty += [] if found else [origin.where]

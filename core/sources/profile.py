@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..features.folders import IMAGE_SUFFIXES
 from .buffers import Cells, to_numpy
 from .dates import shape_of
@@ -61,7 +61,7 @@ class Profile:
         return self._parsed[0][np.isfinite(self._parsed[0])]
 
     @cached_property
-    def _counted(self) -> tuple[Floats, Floats]:
+    def _counted(self) -> tuple[Floats, Ints]:
         return np.unique(self.numbers, return_counts=True)
 
     @property
@@ -69,7 +69,7 @@ class Profile:
         return self._counted[0]
 
     @property
-    def counts(self) -> Floats:
+    def counts(self) -> Ints:
         return self._counted[1]
 
     @property

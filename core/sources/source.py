@@ -101,7 +101,7 @@ class Source:
             numeric = frozenset(column.name for column in schema.columns if column.kind == "numeric")
             pieces = self._pieces(columns=tuple(column.name for column in schema.columns), numeric=numeric)
             columns = TypedColumns(schema, self._settings, self._notes, self._optional_roles())
-        zone = schema.timezone if schema else survey and survey.zone
+        zone = schema.timezone if schema else survey.zone if survey else None
         times = TimeReader(survey, zone, self._settings, self._notes) if survey else None
         for piece in pieces:
             rows = from_numpy(np.arange(piece.first_row, piece.first_row + len(piece.table)))

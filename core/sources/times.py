@@ -79,7 +79,8 @@ class TimeReader:
 
     def __call__(self, piece: Placed) -> pa.Array:
         """The piece's times; null for a row that has none."""
-        micros, valid = np.zeros(len(piece.table), np.int64), np.zeros(len(piece.table), bool)
+        micros: Ints = np.zeros(len(piece.table), np.int64)
+        valid: Bools = np.zeros(len(piece.table), bool)
         if format_ := self._formats.get(piece.where):
             parts = _parts(piece, self._settings)
             instants = format_.parse(parts)
@@ -156,7 +157,7 @@ class _Course:
 
     def __init__(self, zone: str | None) -> None:
         self._localise = Localiser(zone) if zone else None
-        self._last = np.empty(0, np.int64)
+        self._last: Ints = np.empty(0, np.int64)
         self.ordered = True
 
     def follow(self, instants: Instants) -> None:

@@ -113,7 +113,7 @@ def _single_quoted(text: str, delimiter: str) -> bool:
 
 def _find_delimiter(text: str, where: str, escape: str | None) -> str:
     """The delimiter that cuts the most lines into the same number of fields; the rarer character if two do."""
-    shares = {}
+    shares: dict[str, float] = {}
     for delimiter in (candidate for candidate in DELIMITERS if candidate in text):
         if delimiter == " " and max(shares.values(), default=0) > 0.5:
             break
