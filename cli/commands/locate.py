@@ -27,7 +27,7 @@ from ..options import (
 if TYPE_CHECKING:
     from ...core.explain.changes.findings import Change, Findings
 
-MOST_CHANGES, MOST_REASONS = 20, 4
+MOST_CHANGES, MOST_AMID_DRIFT, MOST_REASONS = 20, 5, 4
 
 
 @click.command(cls=Sectioned)
@@ -63,7 +63,7 @@ def command(
     names = [name.strip() for listed in columns for name in listed.split(",") if name.strip()]
     options, path = given_options(flags, config), Path(target[0])
     with progress_bar("Reading") as progress:
-        if len(target) == 1 and (rev or segment or layout.holds_store(path) or (path / layout.SEGMENTS).exists()):
+        if len(target) == 1 and (rev or segment or layout.holds_any_store(path)):
             if given := list(given_options(flags)):
                 raise SettingsError(f"{flag(given[0])} is for a source. A store's rows have been read already.")
             with at_revision(path, rev) as folder:
@@ -98,7 +98,8 @@ def _windows(text: str, count: int) -> tuple[int, int]:
 
 def _print(findings: "Findings") -> None:
     out.print(printable(findings.headline), style="bold")
-    clearest = sorted(findings.changes, key=lambda change: change.p_value)[:MOST_CHANGES]
+    most = MOST_AMID_DRIFT if findings.verdict == "continuing" else MOST_CHANGES
+    clearest = sorted(findings.changes, key=lambda change: change.p_value)[:most]
     for change in sorted(clearest, key=lambda change: change.at.position):
         out.print(f"\n{_heading(change)}", style="red" if change.kind == "abrupt" else "yellow")
         for effect in change.effects[:MOST_REASONS]:

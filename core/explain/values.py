@@ -1,6 +1,7 @@
 """A column of any plain type as numbers, and what is robustly known about its range."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -58,7 +59,8 @@ def classes_of(label: Values) -> Values:
         names = [f"{level:.10g}" for level in levels]
     else:
         cuts = np.unique(np.quantile(present, [1 / 3, 2 / 3], method="lower"))
-        levels, names = cuts, [*(f"up to {cut:.4g}" for cut in cuts), f"above {cuts[-1]:.4g}"]
+        middle = (f"{low:.4g} to {high:.4g}" for low, high in pairwise(cuts))
+        levels, names = cuts, [f"up to {cuts[0]:.4g}", *middle, f"above {cuts[-1]:.4g}"]
     codes = np.where(np.isnan(label.data), np.nan, np.searchsorted(levels, label.data))
     return Values(label.name, codes, tuple(names))
 

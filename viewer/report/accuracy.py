@@ -1,118 +1,83 @@
-"""The model's accuracy, or its error, window by window."""
-
-from dataclasses import dataclass
+"""The model's accuracy, or its error, window by window: the Model tab's series, in a figure that needs no server."""
 
 import numpy as np
 from bokeh.models import BoxAnnotation, ColumnDataSource, HoverTool, NumeralTickFormatter, Range1d
 from bokeh.plotting import figure
 
 from ...core.arrays import Floats
+from ...core.performance.trend import running_mean
 from ...core.store.reader import Store
-from ..theme.colours import ACCENT, CATEGORICAL, INK, REFERENCE_COLOUR, WARN
+from ..theme.colours import INK, WARN
 from ..theme.parts import chart
-from ..theme.text import count, number, percent
+from ..theme.text import number, percent
 from ..verdict import flags
 from ..views.overview.chart import Positions, numbers
+from ..views.prediction.accuracy import SERIES, Series
 
-MODELS = (
-    ("baseline_", "never adapted", REFERENCE_COLOUR),
-    ("model_", "your model", CATEGORICAL[2]),
-    ("", "Driftscope's ensemble", ACCENT),
-)
 MOST_POINTS = 60
-"""With more windows, lines are running means."""
+"""With more windows, the lines are running means."""
 
 
-@dataclass(frozen=True)
-class Score:
-    name: str
-    colour: str
-    values: Floats
-    estimated: bool = False
-
-
-@dataclass(frozen=True)
 class Accuracy:
-    """What the timeline knows of the models. `measure` is `accuracy`, or `mae` for a numeric label."""
+    """What the timeline knows of the models. Estimates take part only where labels are missing."""
 
-    measure: str
-    scores: list[Score]
-    rows: Floats
-
-    @classmethod
-    def of(cls, store: Store) -> "Accuracy":
-        measure = "mae" if np.isfinite([numbers(store, f"{prefix}mae") for prefix, *_ in MODELS]).any() else "accuracy"
-        scores = []
-        for prefix, name, colour in MODELS:
-            values = numbers(store, prefix + measure)
-            estimates = np.where(np.isnan(values), numbers(store, f"{prefix}estimated_{measure}"), np.nan)
-            scores += [Score(name, colour, values), Score(f"{name}, estimated without labels", colour, estimates, True)]
-        return cls(measure, [score for score in scores if np.isfinite(score.values).any()], numbers(store, "rows"))
-
-    @property
-    def title(self) -> str:
-        return "Accuracy" if self.measure == "accuracy" else "Mean absolute error"
-
-    @property
-    def smoothing(self) -> int:
-        return -(-len(self.rows) // MOST_POINTS)
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        target = store.schema.one("label") or store.schema.one("prediction")
+        self.measure = "mae" if target is not None and target.kind == "numeric" else "accuracy"
+        self.title = "Mean absolute error" if self.measure == "mae" else "Accuracy"
+        self.span = -(-len(store) // MOST_POINTS)
+        self._coverage = np.nan_to_num(numbers(store, "label_coverage"))
+        unlabelled = (self._coverage[store.timeline["state"].to_numpy() == "ok"] < 0.9).any()
+        keys = {one: one.key.format(self.measure) for one in SERIES if unlabelled or not one.estimated}
+        scores = {one: numbers(store, key) for one, key in keys.items() if key in store.timeline.column_names}
+        self.scores = {one: values for one, values in scores.items() if np.isfinite(values).any()}
 
     @property
     def hint(self) -> str:
-        smoothed = f" Lines are means over the last {count(self.smoothing, 'window')}." if self.smoothing > 1 else ""
+        smoothed = f" Lines are means of {self.span} windows." if self.span > 1 else ""
         return f"Each window was predicted before its labels were seen.{smoothed}"
+
+    def _means(self, series: Series, span: int) -> Floats:
+        weights = numbers(self.store, "rows") * (1 if series.estimated else self._coverage)
+        return running_mean(self.scores[series], weights, span)
 
     def key(self) -> list[tuple[str, str]]:
         """Each line's colour, and its name with its mean over all rows."""
         entries = []
-        for score in reversed(self.scores):
-            known = np.isfinite(score.values)
-            mean = float(np.average(score.values[known], weights=self.rows[known]))
-            written = percent(mean, 1) if self.measure == "accuracy" else number(mean)
-            entries.append((score.colour, f"{score.name}{' (dashed)' * score.estimated}: {written} overall"))
-        return entries
+        for series in self.scores:
+            means = self._means(series, len(self.store))
+            mean = float(means[np.isfinite(means)][-1])
+            written = number(mean) if self.measure == "mae" else percent(mean, 1)
+            entries.append((series.colour, f"{series.title}: {written} overall"))
+        return [*entries, *[(WARN, "The model got worse")] * bool(flags(self.store, "label_alarm").any())]
 
-    def smoothed(self, values: Floats) -> Floats:
-        known, kernel = np.isfinite(values), np.ones(self.smoothing)
-        sums, weights = (
-            np.convolve(np.where(known, one, 0), kernel)[: len(values)] for one in (values * self.rows, self.rows)
+    def figure(self, window: int) -> figure:
+        positions = Positions.of(self.store)
+        x, edges = positions.middles, positions.edges
+        plot = chart(
+            240,
+            name="accuracy",
+            x_axis_type="datetime" if positions.timed else "linear",
+            x_axis_label=None if positions.timed else "Window",
+            y_axis_label=self.title,
+            x_range=Range1d(edges[0], edges[-1]),
         )
-        return np.where(known, sums / np.maximum(weights, 1), np.nan)
-
-
-def accuracy_figure(store: Store, accuracy: Accuracy, window: int) -> figure:
-    positions = Positions.of(store)
-    x = positions.middles
-    plot = chart(
-        240,
-        name="accuracy",
-        x_axis_type="datetime" if positions.timed else "linear",
-        x_axis_label=None if positions.timed else "Window",
-        y_axis_label=accuracy.title,
-        x_range=Range1d(*positions.edges[[0, -1]]),
-    )
-    plot.xgrid.visible = False
-    pattern = "0%" if accuracy.measure == "accuracy" else "0,0.[000]"
-    plot.yaxis.formatter = NumeralTickFormatter(format=pattern)
-    plot.add_layout(
-        BoxAnnotation(left=positions.edges[window], right=positions.edges[window + 1], fill_color=INK, fill_alpha=0.08)
-    )
-    for score in accuracy.scores:
-        data = ColumnDataSource({"x": x, "y": accuracy.smoothed(score.values), "value": score.values})
-        plot.line(
-            "x", "y", source=data, color=score.colour, line_width=2, line_dash="dashed" if score.estimated else "solid"
+        plot.xgrid.visible = False
+        pattern = "0,0.[000]" if self.measure == "mae" else "0%"
+        plot.yaxis.formatter = NumeralTickFormatter(format=pattern)
+        plot.add_layout(BoxAnnotation(left=edges[window], right=edges[window + 1], fill_color=INK, fill_alpha=0.08))
+        for series, values in reversed(self.scores.items()):
+            data = ColumnDataSource({"x": x, "mean": self._means(series, self.span), "value": values})
+            dashes = "dashed" if series.estimated else "solid"
+            plot.line("x", "mean", source=data, color=series.colour, line_width=2, line_dash=dashes)
+            dots = plot.scatter("x", "mean", source=data, color=series.colour, size=5, alpha=float(self.span == 1))
+            tooltips = [("Window", "$index"), (series.title, f"@value{{{pattern}}}")]
+            plot.add_tools(HoverTool(renderers=[dots], tooltips=tooltips, limit=1))
+        plot.extra_y_ranges["frame"] = Range1d(0, 1)
+        worse = ColumnDataSource({"x": x[flags(self.store, "label_alarm")]})
+        marks = plot.scatter(
+            "x", 0.97, source=worse, y_range_name="frame", marker="inverted_triangle", color=WARN, size=8
         )
-        dots = plot.scatter("x", "y", source=data, color=score.colour, size=5, alpha=float(accuracy.smoothing == 1))
-        plot.add_tools(
-            HoverTool(renderers=[dots], tooltips=[("Window", "$index"), (score.name, f"@value{{{pattern}}}")], limit=1)
-        )
-    worse = flags(store, "label_alarm")
-    if worse.any():
-        plot.scatter(
-            x[worse],
-            accuracy.smoothed(accuracy.scores[-1].values)[worse],
-            marker="inverted_triangle",
-            color=WARN,
-            size=9,
-        )
-    return plot
+        plot.y_range.renderers = [renderer for renderer in plot.renderers if renderer is not marks]
+        return plot

@@ -14,6 +14,7 @@ from ...core.explain.stored import StoredStream
 from ...core.explain.stream import Progress
 from ...core.explain.through_time import ThroughTime
 from ...core.sources.schema import ROW, TIME
+from ...core.store.reader import Store
 from ..notices import stage_off, unscored
 from ..theme.parts import beside, stack
 from ..theme.text import cell, count, empty, number, shorten, table
@@ -27,7 +28,8 @@ from ..views.features.shift_figure import ShiftFigure
 from ..views.features.sides import Side
 from ..views.overview.chart import chart_key, timeline_figure
 from ..views.overview.tables import columns_html, quality_html, reasons_html
-from .accuracy import Accuracy, accuracy_figure
+from ..views.prediction.accuracy import NO_SCORES
+from .accuracy import Accuracy
 
 COMPARED, PROFILED, THROUGH_TIME, CLOSE_UP = 8, 2, 5, 3
 """How many columns each figure shows."""
@@ -68,7 +70,7 @@ def sections(stream: StoredStream, window: int, rows: int, progress: Progress | 
         yield _comparison(stream, window)
     if stream.columns:
         yield from _through_time(stream, window, findings)
-    yield _accuracy(stream, window)
+    yield _accuracy(store, window)
     if scored:
         hint = "The most to blame first. The p-value decides; the distances describe."
         yield Section("columns", "Columns", hint, (columns_html(store, window),))
@@ -143,16 +145,12 @@ def _histograms(
     return drawing.key(), figure.plot
 
 
-def _accuracy(stream: StoredStream, window: int) -> Section:
-    store = stream.store
-    accuracy = Accuracy.of(store)
+def _accuracy(store: Store, window: int) -> Section:
+    accuracy = Accuracy(store)
     if not accuracy.scores:
-        unlabelled = empty("No accuracy to show", "It takes labels: run with `--label COLUMN`.")
-        notice = (
-            unlabelled if stream.label is None else stage_off(store, "adaptation") or empty("No labels have arrived")
-        )
-        return Section("model", "The model", "", (notice,))
-    parts = key_html(accuracy.key()), accuracy_figure(store, accuracy, window)
+        off = stage_off(store, "adaptation") if store.schema.with_role("label", "prediction") else None
+        return Section("model", "The model", "", (off or NO_SCORES,))
+    parts = key_html(accuracy.key()), accuracy.figure(window)
     return Section("model", f"The model: {accuracy.title.lower()}", accuracy.hint, parts)
 
 

@@ -96,7 +96,7 @@ def _analyse(signals: Signals, clock: Floats, alpha: float) -> tuple[list[Found]
             return seasons.remove(signals.series(signals.all[number]))
 
         count = len(signals.all)
-        searching = Search(Blocks(map(series, range(count)), len(signals), count), series, alpha / 2)
+        searching = Search(Blocks.of(map(series, range(count)), len(signals), count), series, alpha / 2)
         return searching, searching.run()
 
     searched, found = search(())

@@ -13,6 +13,7 @@ for the edges, the sizes and the signals.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.special import gammainc, gammaincinv, stdtr, stdtrit
@@ -30,17 +31,28 @@ TRIMMED_WINDOWS = 12
 """Changes not yet found must not count as noise: so many windows' worth of the greatest differences are left out."""
 
 
+@dataclass(frozen=True)
 class Blocks:
     """Running sums of the signals, and of their squares, at the edges of short blocks of rows."""
 
-    def __init__(self, all_series: Iterable[Floats], rows: int, signals: int) -> None:
-        most = min(MOST_BLOCKS, max(MOST_CELLS // signals, 512))
-        count = min(rows // 2, most)
-        self.edges: Ints = np.arange(count + 1) * rows // count
-        self.sums, self.squares = np.zeros((2, count + 1, signals))
+    edges: Ints
+    sums: Floats
+    squares: Floats
+
+    @classmethod
+    def of(cls, all_series: Iterable[Floats], rows: int, signals: int) -> Self:
+        count = min(rows // 2, MOST_BLOCKS, max(MOST_CELLS // signals, 512))
+        edges = np.arange(count + 1) * rows // count
+        sums, squares = np.zeros((2, count + 1, signals))
         for number, series in enumerate(all_series):
-            for running, values in ((self.sums, series), (self.squares, series * series)):
-                running[1:, number] = np.cumsum(np.add.reduceat(values, self.edges[:-1], dtype=float))
+            for running, values in ((sums, series), (squares, series * series)):
+                running[1:, number] = np.cumsum(np.add.reduceat(values, edges[:-1], dtype=float))
+        return cls(edges, sums, squares)
+
+    def part(self, start: int, stop: int, signals: Ints) -> Self:
+        """The blocks between two rows, for some signals."""
+        inside = slice(np.searchsorted(self.edges, start), np.searchsorted(self.edges, stop, "right"))
+        return type(self)(self.edges[inside], self.sums[inside, signals], self.squares[inside, signals])
 
     def __len__(self) -> int:
         return len(self.edges) - 1

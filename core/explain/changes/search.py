@@ -1,12 +1,13 @@
 """The search for transitions, from the smallest windows to the largest."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...arrays import Floats, Ints
 from .scan import (
+    LEAST_WINDOWS,
     QUARTERS,
     Blocks,
     Noise,
@@ -57,6 +58,7 @@ class Search:
                 noise = measure_noise(self.blocks, size, self.known, self.noises)
             self.noises.append(noise)
         self.found = [self._with_all_evidence(number) for number in range(len(self.found))]
+        self._drop_local_noise()
         self._join_ramps()
         return [self._with_all_evidence(number) for number in range(len(self.found))]
 
@@ -98,6 +100,32 @@ class Search:
                 return transition
             start, stop = wider
 
+    def _drop_local_noise(self) -> None:
+        """A change can make a column noisier than it is elsewhere, as when a dead sensor comes alive.
+
+        So each change, from the clearest down, must also stand out from the noise between the clearer ones.
+        """
+        kept: list[Found] = []
+        for found in sorted(self.found, key=lambda found: found.p_value):
+            clearer = [other.transition for other in kept]
+            start = max((one.end for one in clearer if one.end <= found.transition.start), default=0)
+            stop = min(
+                (one.start for one in clearer if one.start >= found.transition.end), default=self.blocks.edges[-1]
+            )
+            if not kept or self._stands_out(found, self.blocks.part(start, stop, np.flatnonzero(found.z))):
+                kept.append(found)
+        self.found = sorted(kept, key=lambda found: found.transition.start)
+
+    def _stands_out(self, found: Found, blocks: Blocks) -> bool:
+        """True also where there are too few rows to tell."""
+        if len(blocks) < LEAST_WINDOWS * QUARTERS:
+            return True
+        noises: list[Noise] = []
+        for size in window_sizes(blocks):
+            noises.append(measure_noise(blocks, size, [found.transition], noises))
+        seen = list(_across(blocks, noises, [found.transition], 0, self.alpha / (len(found.z) * len(noises))))
+        return not seen or any(z.any() for _, z in seen)
+
     def _join_ramps(self) -> None:
         """Short windows see a slope as a step, or as several. Between its neighbours it shows as what it is."""
         number = 0
@@ -129,17 +157,23 @@ class Search:
     def _with_all_evidence(self, number: int) -> Found:
         """Once the edge is known, larger windows on both sides of it show the signals that changed less."""
         found = self.found[number]
-        starts, stops = self.blocks.stretches(self.known)
-        (lowest, after), (before, highest) = starts[number : number + 2], stops[number : number + 2]
-        if min(before - lowest, highest - after) < QUARTERS:
-            return found
         z, p_value, reach, clearest = found.z, found.p_value, found.reach, found.z.max()
         tests = len(z) * len(self.noises)
-        for noise in self.noises:
-            bounds = np.array([[max(before - noise.size, lowest), before, after, min(after + noise.size, highest)]])
-            (seen,) = contrast(self.blocks, noise, bounds, critical_z(noise, self.alpha / tests)).z
+        for noise, seen in _across(self.blocks, self.noises, self.known, number, self.alpha / tests):
             z = np.maximum(z, seen)
             p_value = min(p_value, tests * int(self.blocks.edges[-1]) * chance_of(noise, seen.max()))
             if seen.max() > clearest:
                 clearest, reach = seen.max(), int(self.blocks.edges[noise.size])
         return replace(found, p_value=p_value, z=z, reach=reach)
+
+
+def _across(
+    blocks: Blocks, noises: Sequence[Noise], known: Sequence[Transition], number: int, chance: float
+) -> Iterator[tuple[Noise, Floats]]:
+    """For each size, the signals' z between the windows on both sides of one of the known transitions."""
+    starts, stops = blocks.stretches(known)
+    (lowest, after), (before, highest) = starts[number : number + 2], stops[number : number + 2]
+    if min(before - lowest, highest - after) >= QUARTERS:
+        for noise in noises:
+            bounds = np.array([[max(before - noise.size, lowest), before, after, min(after + noise.size, highest)]])
+            yield noise, contrast(blocks, noise, bounds, critical_z(noise, chance)).z[0]

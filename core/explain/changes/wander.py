@@ -39,8 +39,13 @@ def measure_wander(blocks: Blocks, known: Sequence[Transition], blamed: Bools) -
     numbers = np.arange(len(blocks))
     rows, means, _ = blocks.moments(numbers, numbers + 1)
     middles = blocks.edges[:-1] + (rows[:, 0] - 1) / 2
-    shapes = np.column_stack([np.ones(len(blocks)), *(transition.shape(middles) for transition in known)])
-    patterns, pattern_of = np.unique(np.vstack([np.ones(means.shape[1], bool), blamed]), axis=1, return_inverse=True)
+    # On their way, ranks and spreads bend: a ramp is allowed any cubic course.
+    terms = [(number, power) for number, one in enumerate(known) for power in ((1, 2, 3) if one.width else (1,))]
+    shapes = np.column_stack(
+        [np.ones(len(blocks)), *(known[number].shape(middles) ** power for number, power in terms)]
+    )
+    given = np.vstack([np.ones(means.shape[1], bool), *(blamed[number] for number, _ in terms)])
+    patterns, pattern_of = np.unique(given, axis=1, return_inverse=True)
     for number, pattern in enumerate(patterns.T):
         alike, design = pattern_of == number, shapes[:, pattern]
         means[:, alike] -= design @ (np.linalg.pinv(design) @ means[:, alike])

@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from ...theme.colours import ACCENT, MUTED
 from ...theme.parts import FONT, chart
-from ...theme.text import html, join, swatch
+from ...theme.text import choice, html, join, swatch
 
 SIDE_COLOURS = ("#e0704a", ACCENT)
 """The paper's salmon for the set compared with, and blue for the new one."""
@@ -28,9 +28,23 @@ def slider(title: str, name: str, **options: Any) -> Slider:
     return Slider(title=title, name=name, **{"step": 1, "width": 140, "margin": (0, 12), **options})
 
 
-def column_chooser(name: str, most: int) -> MultiChoice:
-    """Left empty, it lets the view choose."""
-    return MultiChoice(title="Columns", placeholder="most changed", max_items=most, width=300, name=name)
+class ColumnChooser:
+    """A choice of columns; left empty, it lets the view choose. Its values are positions, as names may be markup."""
+
+    def __init__(self, name: str, columns: Sequence[str], most: int) -> None:
+        self.widget = MultiChoice(title="Columns", placeholder="most changed", max_items=most, width=300, name=name)
+        self.offer(columns)
+
+    def offer(self, columns: Sequence[str]) -> None:
+        self._columns = list(columns)
+        self.widget.options = [(str(position), choice(column)) for position, column in enumerate(columns)]
+
+    @property
+    def names(self) -> list[str]:
+        return [column for value in self.widget.value for column in self._columns[int(value) : int(value) + 1]]
+
+    def values_for(self, names: Iterable[str]) -> list[str]:
+        return [str(self._columns.index(name)) for name in names if name in self._columns]
 
 
 def source(name: str, columns: str) -> ColumnDataSource:

@@ -18,7 +18,7 @@ from ...state import ViewerState
 from ...theme.parts import card, controls, div, show
 from ...theme.text import empty, shorten
 from ...view import View
-from .canvas import column_chooser, slider
+from .canvas import ColumnChooser, slider
 from .drawing import Drawing
 from .findings import findings_html
 from .histogram_figure import HistogramFigure
@@ -52,7 +52,7 @@ class HistogramPanel(View):
         )
         self.bins = slider("Bins", "time-bins", start=2, end=40, value=16)
         self.scale = RadioButtonGroup(labels=["All values", "Near the means"], active=0, name="time-scale-choice")
-        self.chosen = column_chooser("time-columns", MOST_COLUMNS)
+        self.chosen = ColumnChooser("time-columns", stream().columns, MOST_COLUMNS)
         self.jump = Select(value="", width=280, visible=False, name="time-jump")
         everything, near = Button(label="Whole stream"), Button(label="Around this window")
         locate = Button(label="Locate changes", button_type="primary")
@@ -61,7 +61,7 @@ class HistogramPanel(View):
         self.layout = card(
             "How each column moved through time",
             HINT,
-            controls(self.start, self.size, self.count, self.overlap, self.classes, self.chosen, self.bins),
+            controls(self.start, self.size, self.count, self.overlap, self.classes, self.chosen.widget, self.bins),
             controls(everything, near, self.scale, locate, self.jump),
             self.found,
             self.key,
@@ -69,7 +69,7 @@ class HistogramPanel(View):
         )
         for widget in (self.start, self.size, self.count, self.overlap):
             widget.on_change("value", lambda attr, old, new: self._typed())
-        for option in (self.classes, self.bins, self.chosen):
+        for option in (self.classes, self.bins, self.chosen.widget):
             option.on_change("value", lambda attr, old, new: self._redraw())
         self.scale.on_change("active", lambda attr, old, new: self._redraw())
         self.jump.on_change("value", lambda attr, old, new: new and self._show_change(int(new)))
@@ -80,7 +80,7 @@ class HistogramPanel(View):
 
     def update(self, changed: frozenset[str]) -> None:
         if "store" in changed:
-            self.chosen.options = [(name, shorten(name)) for name in self.stream().columns]
+            self.chosen.offer(self.stream().columns)
         if "brushed" in changed and self.state.brushed is not None:
             self._cover(self.state.brushed)
         elif "store" in changed and self.whole:
@@ -109,7 +109,10 @@ class HistogramPanel(View):
         size = self.findings.window_for(change)
         per_class = any(effect.within is not None for effect in change.effects[:1])
         self._quietly(
-            {self.chosen: list(change.columns[:COLUMNS_SHOWN]), self.classes: PER_CLASS if per_class else OVERALL}
+            {
+                self.chosen.widget: self.chosen.values_for(change.columns[:COLUMNS_SHOWN]),
+                self.classes: PER_CLASS if per_class else OVERALL,
+            }
         )
         self._read(lambda stream: Framing.around(stream, change.at.position, size))
 
@@ -120,7 +123,7 @@ class HistogramPanel(View):
     def _read(self, frame: Callable[[StoredStream], Framing]) -> None:
         """Read the windows, unless they are those on show, and draw them as the controls say."""
         self._frame, stream, shown = frame, self.stream(), self.drawing and self.drawing.through
-        chosen, bins, grouping = list(self.chosen.value), int(self.bins.value), self.classes.value if shown else None
+        chosen, bins, grouping = self.chosen.names, int(self.bins.value), self.classes.value if shown else None
         asked = stream.columns_of(self.state.column)[:1] if self.state.column else []
         near_means = self.scale.active == 1
 
@@ -193,7 +196,7 @@ class HistogramPanel(View):
     def _locate(self) -> None:
         if self.drawing is None:
             return
-        stream, sample, columns = self.stream(), self.drawing.through.sample, list(self.chosen.value)
+        stream, sample, columns = self.stream(), self.drawing.through.sample, self.chosen.names
         alpha = self.state.store.settings.alpha
 
         def work(progress: Progress) -> Findings:

@@ -15,7 +15,7 @@ from ...state import ViewerState
 from ...theme.parts import card, controls, div, show
 from ...theme.text import empty, html, shorten
 from ...view import View
-from .canvas import SIDE_COLOURS, column_chooser, key_html, slider
+from .canvas import SIDE_COLOURS, ColumnChooser, key_html, slider
 from .profile_figure import ProfileFigure
 from .shift_figure import MOST_LINES, Dot, ShiftFigure
 from .sides import CHOICES, Side, choose_side
@@ -55,7 +55,7 @@ class ShiftPanel(View):
         self.order = RadioButtonGroup(labels=list(ORDERS), active=0, name="shift-order")
         self.bins = slider("Bins", "shift-bins", start=2, end=30, value=10)
         self.mode = RadioButtonGroup(labels=["Whole records", "Links"], active=0, name="shift-mode")
-        self.chosen = column_chooser("shift-columns", MOST_COLUMNS)
+        self.chosen = ColumnChooser("shift-columns", stream().columns, MOST_COLUMNS)
         self.key, self.followed = div(name="shift-key"), div(name="shift-followed", styles={"flex": "1 1 300px"})
         self.notice = div(name="shift-notice", visible=False)
         self.select = Button(label="Select these rows", visible=False)
@@ -74,7 +74,7 @@ class ShiftPanel(View):
         self.layout = card(
             "What moved between two sets of rows",
             HINT,
-            controls(*pickers, self.chosen, self.order),
+            controls(*pickers, self.chosen.widget, self.order),
             controls(self.mode, self.figure.slider, self.bins),
             self.notice,
             self.body,
@@ -82,18 +82,18 @@ class ShiftPanel(View):
         self._listen()
 
     def _listen(self) -> None:
-        for widget, attribute in ((self.order, "active"), (self.bins, "value"), (self.chosen, "value")):
+        for widget, attribute in ((self.order, "active"), (self.bins, "value"), (self.chosen.widget, "value")):
             widget.on_change(attribute, lambda attr, old, new: self._draw())
         self.mode.on_change("active", lambda attr, old, new: self._trace())
-        self.figure.plot.on_event(Tap, lambda event: self._follow(self.figure.dot_near(event.x, event.y)))
+        self.figure.plot.on_event(Tap, lambda event: self.follow(self.figure.dot_near(event.x, event.y)))
         self.figure.ranking.on_event(Tap, self._name_clicked)
-        self.release.on_click(lambda: self._follow(None))
-        self.select.on_click(self._select_rows)
+        self.release.on_click(lambda: self.follow(None))
+        self.select.on_click(self.select_rows)
 
     def update(self, changed: frozenset[str]) -> None:
         if "store" in changed:
             self.sides = None
-            self.chosen.options = [(name, shorten(name)) for name in self.stream().columns]
+            self.chosen.offer(self.stream().columns)
         picked = self.before.choice.value, self.after.choice.value
         if "brushed" in changed and self.state.brushed is not None and "brushed" not in picked:
             self.after.choice.value = "brushed"
@@ -152,7 +152,7 @@ class ShiftPanel(View):
         assert self.comparison is not None
         ranked = list(self.comparison.shifts)
         pointed_at = [name for name in ranked if name in self._asked_for()][:1]
-        shown = set(self.chosen.value) & set(ranked) or {*ranked[:COLUMNS_SHOWN], *pointed_at}
+        shown = set(self.chosen.names) & set(ranked) or {*ranked[:COLUMNS_SHOWN], *pointed_at}
         ordered = (ranked, self.comparison.columns, sorted(ranked, key=str.casefold))[self.order.active or 0]
         return [name for name in ordered if name in shown]
 
@@ -188,7 +188,7 @@ class ShiftPanel(View):
             said += f"{before:,} before ({shares[0]:.1%}) and {after:,} after ({shares[1]:.1%})."
         show(self.followed, html('<h2>{}</h2><p class="hint">{}</p>', shorten(difference.column, 80), said))
 
-    def _follow(self, dot: Dot | None) -> None:
+    def follow(self, dot: Dot | None) -> None:
         self.dot = None if dot == self.dot else dot
         self._trace()
         if self.dot is not None and self.binned is not None:
@@ -197,9 +197,9 @@ class ShiftPanel(View):
     def _name_clicked(self, event: Any) -> None:
         if self.binned is not None and 0 <= (lane := round(event.y)) < len(self.binned.differences):
             self.state.set(column=self.binned.differences[lane].column)
-            self._follow(None)
+            self.follow(None)
 
-    def _select_rows(self) -> None:
+    def select_rows(self) -> None:
         if self.comparison is not None and self.binned is not None:
             rows = [self.comparison.rows(side)[self.binned.through(side, self.dot)] for side in (0, 1)]
             self.state.set(selected=rows[1] if len(rows[1]) else rows[0])
