@@ -62,7 +62,7 @@ class Access:
         if self.read_only:
             return "This viewer was opened for reading only."
         if self.shared and not (self.password or self.auth_module):
-            return "Other machines can reach this viewer. Start it with --password-file to allow decisions."
+            return "This viewer is shared, and so read-only. Start it with --password-file to allow decisions."
         return None
 
     def refusal(self, host: str, origin: str | None) -> str | None:
@@ -106,7 +106,7 @@ class PasswordAuth(AuthProvider):
     def accepts(self, password: str) -> bool:
         return hmac.compare_digest(hashlib.sha256(password.encode()).digest(), self._digest)
 
-    def get_user(self, request: RequestHandler) -> str | None:  # type: ignore[override]
+    def get_user(self, request: RequestHandler) -> str | None:
         return "analyst" if request.get_signed_cookie(self.cookie, max_age_days=DAYS_SIGNED_IN) else None
 
     @property

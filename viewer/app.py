@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from bokeh.document import Document
 
@@ -34,12 +35,17 @@ class Site:
 
     def fill(self, document: Document) -> None:
         assert document.session_context is not None
-        arguments = document.session_context.request.arguments  # type: ignore[attr-defined]
+        arguments = document.session_context.request.arguments
         query = {name: values[-1].decode(errors="replace") for name, values in arguments.items()}
-        heading = {"name": self.name, "read_only": self.why_read_only, "live": self.live, "segment": None}
+        heading: dict[str, Any] = {
+            "name": self.name,
+            "read_only": self.why_read_only,
+            "live": self.live,
+            "segment": None,
+        }
         try:
             segments = list_segments(self.path)
-            heading["segments"] = list(segments)  # type: ignore[assignment]
+            heading["segments"] = list(segments)
             if not segments:
                 Shell(document, self._state(document, self.path, query), heading)
             elif (segment := query.get("segment")) in segments:
@@ -52,9 +58,7 @@ class Site:
             open_page(document, []).shown = problem
 
     def _state(self, document: Document, path: Path, query: dict[str, str]) -> ViewerState:
-        background = Background(document)
-        document.on_session_destroyed(lambda context: background.close())
-        state = ViewerState(Store(path), read_only=self.why_read_only is not None, background=background)
+        state = ViewerState(Store(path), read_only=self.why_read_only is not None, background=Background(document))
         if query.get("view") in {tab.name for tab in TABS}:
             state.set(view=query["view"])
         with suppress(ValueError):

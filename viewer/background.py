@@ -46,6 +46,8 @@ class Background:
         self._closed = False
         self._newest: dict[str, Job] = {}
         self._turns: dict[str, threading.Lock] = {}
+        if document is not None:
+            document.on_session_destroyed(self._close)
 
     def run(
         self,
@@ -92,7 +94,7 @@ class Background:
         else:
             threading.Thread(target=attempt, name=label, daemon=True).start()
 
-    def close(self) -> None:
+    def _close(self, context: object) -> None:
         """The page is gone. Its jobs run to their end, since one may be writing the store, but call nothing."""
         self._closed = True
 

@@ -37,7 +37,6 @@ class SegmentsPage:
         self.page = open_page(document, [stack(card("Segments", hint, self.table), name="segments")])
         self.page.stream = {**heading, "outcomes": ""}
         self.background = Background(document)
-        document.on_session_destroyed(lambda context, background=self.background: background.close())
         if heading["live"]:
             document.add_periodic_callback(self._poll, POLL_MILLISECONDS)
         self._poll()

@@ -27,15 +27,18 @@ class Verdict:
 
 def flags(store: "Store", name: str) -> np.ndarray:
     """A yes-or-no column of the timeline; no where it is null, or its stage is off."""
-    if name not in store.timeline.column_names:
-        return np.zeros(len(store), dtype=bool)
     return store.timeline[name].fill_null(False).to_numpy()
+
+
+def skipped(store: "Store") -> np.ndarray:
+    """Which windows were empty or too small."""
+    return store.timeline["state"].to_numpy() != "ok"
 
 
 def outcomes(store: "Store") -> str:
     """A letter for each window: a for an alarm of either kind, s for one that was not scored, q for a quiet one."""
     alarmed = flags(store, "alarm") | flags(store, "label_alarm")
-    return "".join(np.where(alarmed, "a", np.where(store.timeline["state"].to_numpy() == "ok", "q", "s")))
+    return "".join(np.where(alarmed, "a", np.where(skipped(store), "s", "q")))
 
 
 def verdict(store: "Store", window: int) -> Verdict:
@@ -56,7 +59,7 @@ def verdict(store: "Store", window: int) -> Verdict:
         headline = f"Window {window} has a drift degree of {number(summary['degree'], 2)}"
         return Verdict("muted", headline, "This store raises no alarms, because its drift stage is off.")
     recent = flags(store, "alarm")[max(window - RECENT, 0) : window]
-    before = f" {recent.sum()} of the {len(recent)} windows before it raised an alarm." if recent.any() else ""
+    before = f" Alarms in the {count(len(recent), 'window')} before it: {recent.sum()}." if recent.any() else ""
     detail = f"Its {summary['rows']:,} rows are in line with the reference.{before}"
     return Verdict("ok", f"No drift in window {window}", detail)
 
@@ -67,7 +70,7 @@ def _drifted(store: "Store", window: int) -> Verdict:
     quiet = np.flatnonzero(~flags(store, "alarm")[:window])
     since = quiet[-1] + 1 if len(quiet) else 0
     sentences = [
-        KINDS.get(summary.get("drift_kind")),
+        KINDS.get(summary["drift_kind"]),
         f"Every window since {since} has raised an alarm" if since < window else None,
         "The model got worse too" if summary.get("label_alarm") else None,
     ]

@@ -95,10 +95,7 @@ async def _serve(site: "Site", access: "Access", port: int | None, browse: bool)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(stopped.set))
     click.echo(f"The viewer is at {server.url}")
-    click.echo(
-        " ".join(filter(None, [site.why_read_only and f"Read-only: {site.why_read_only}", "Ctrl+C stops it."])),
-        err=True,
-    )
+    click.echo(" ".join(filter(None, [site.why_read_only, "Ctrl+C stops it."])), err=True)
     if browse:
         threading.Thread(target=webbrowser.open, args=(server.url,), daemon=True).start()
     await stopped.wait()

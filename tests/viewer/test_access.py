@@ -1,5 +1,6 @@
 """The server's guards, and the `view` command."""
 
+import os
 import re
 import signal
 import socket
@@ -14,6 +15,7 @@ from driftscope.core.errors import SettingsError, StoreError
 from driftscope.viewer import access as access_module
 from driftscope.viewer.access import Access
 from driftscope.viewer.server import _listen
+from viewer_stores import blobs_table, built
 
 COMMAND = [sys.executable, "-c", "from driftscope.cli.main import main; main()", "view"]
 
@@ -95,12 +97,32 @@ def test_a_busy_port_and_a_missing_store_get_a_remedy(tmp_path):
         pass
 
 
-def test_the_command_prints_its_url_serves_and_ends_quietly(monthly):
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([*COMMAND, str(monthly), "--port", "0"], **pipes) as process:
+def test_the_command_shows_an_old_revision_and_ends_quietly(browser, tmp_path):
+    table = blobs_table([[0]] * 4)
+    store = built(tmp_path / "store", table.slice(0, 120), reference=60, window=60, stages="drift")
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    dvc = [sys.executable, "-m", "dvc", "-q"]
+    quiet = {**os.environ, "DVC_NO_ANALYTICS": "1", "DVC_TEST": "1"}
+    for step in (
+        [*git, "init"],
+        [*dvc, "init"],
+        [*dvc, "add", "store"],
+        [*git, "add", "."],
+        [*git, "commit", "-m", "1"],
+    ):
+        subprocess.run(step, cwd=tmp_path, env=quiet, check=True, capture_output=True)
+    built(store, table)
+
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "env": quiet}
+    with subprocess.Popen([*COMMAND, store, "--rev", "HEAD", "--port", "0"], **pipes) as process:
+        viewer = Viewer(browser)
         try:
-            url = re.search(r"http://127\.0\.0\.1:\d+/", process.stdout.readline())[0]
-            assert "Driftscope" in get(url).text
+            viewer.open(re.search(r"http://127\.0\.0\.1:\d+/", process.stdout.readline())[0])
+            assert len(viewer.data("timeline-line")["x"]) == 1
+            assert viewer.page.is_visible("#read-only") and not viewer.problems
         finally:
             process.send_signal(signal.SIGINT)
-        assert (process.communicate(timeout=60)[1], process.returncode) == ("Ctrl+C stops it.\n", 0)
+        assert process.communicate(timeout=60)[1] == "This viewer was opened for reading only. Ctrl+C stops it.\n"
+        assert process.returncode == 0
+        viewer.page.wait_for_selector("#lost:visible")
+        viewer.close()

@@ -47,7 +47,11 @@ def test_picking_a_past_window_shows_its_verdict_reasons_and_figures(open_viewer
 
     line, marks = viewer.data("timeline-line"), viewer.data("timeline-marks")
     np.testing.assert_allclose(line["degree"], store.timeline["degree"].to_numpy(), rtol=1e-6)
-    alarms = [window for window, marker in zip(marks["window"], marks["marker"], strict=True) if marker == "circle"]
+    runs = viewer.data("timeline-alarms")
+    alarms = [
+        window for first, last in zip(runs["first"], runs["last"], strict=True) for window in range(first, last + 1)
+    ]
+    assert {EMPTY, TOO_SMALL} <= set(marks["window"])
     assert alarms == [window for window in range(len(store)) if store.summary(window)["alarm"]]
 
     position = list(store.monitored).index(MARKUP)
@@ -59,6 +63,10 @@ def test_picking_a_past_window_shows_its_verdict_reasons_and_figures(open_viewer
     assert viewer.get("value-axis", "axis_label").replace("\u2060", "") == f"Mean {MARKUP}"
     viewer.element("feature-switches").locator("input").nth(position).uncheck()
     assert viewer.settle().data("feature-lines")["column"] == []
+
+    viewer.element("columns").locator("[data-column]").first.click()
+    assert query_of(viewer.settle())["view"] == "features"
+    assert viewer.page.locator("img[src=x]").count() == 0
 
 
 def test_the_url_carries_the_view_and_long_work_leaves_the_page_alive(open_viewer, monthly, monkeypatch):

@@ -29,7 +29,9 @@ def test_listeners_hear_once_of_what_really_changed():
 
 def test_of_jobs_with_one_key_only_the_newest_counts():
     ticks, results, started, release = queue.Queue(), [], threading.Event(), threading.Event()
-    background = Background(SimpleNamespace(add_next_tick_callback=ticks.put))
+    background = Background(
+        SimpleNamespace(add_next_tick_callback=ticks.put, on_session_destroyed=lambda callback: None)
+    )
     background.run("first", lambda _: started.set() or release.wait(60), results.append, key="scene")
     started.wait(60)
     background.run("skipped", lambda _: results.append("ran"), results.append, key="scene")

@@ -196,6 +196,11 @@ window.driftscope = (() => {
     const column = event.composedPath()[0].dataset?.column
     if (column !== undefined) ask({view: "features", column})
   })
+  // Bokeh frames a plot that has the focus. Someone with the pointer on it needs no such frame.
+  addEventListener("pointerdown", (event) => {
+    const [target] = event.composedPath()
+    if (target.matches?.(".bk-events")) target.style.outline = "none"
+  })
   addEventListener("resize", drawStrip)
   addEventListener("popstate", () => {
     const query = new URLSearchParams(location.search)

@@ -16,18 +16,25 @@ from bokeh.models import (
     Range1d,
 )
 from bokeh.plotting import figure
+from bokeh.transform import linear_cmap
 from markupsafe import Markup
 
 from ....core.arrays import Floats
 from ...theme.colours import ACCENT, ALARM, FAINT, INK, WARN
 from ...theme.parts import chart
 from ...theme.text import html, join, shorten
-from ...verdict import flags
+from ...verdict import flags, skipped
 
 if TYPE_CHECKING:
     from ....core.store.reader import Store
 
-KEY = (("●", ALARM, "drift alarm"), ("▼", WARN, "the model got worse"), ("×", FAINT, "empty or too small"))
+FEW_WINDOWS = 120
+"""Up to this many, each window has a dot on the line."""
+KEY = (
+    ("▬", ALARM, "drift alarm: unlike the reference"),
+    ("▼", WARN, "label alarm: the model got worse"),
+    ("×", FAINT, "empty or too small"),
+)
 
 
 @dataclass(frozen=True)
@@ -57,8 +64,6 @@ class Positions:
 
 def numbers(store: "Store", name: str) -> Floats:
     """A numeric column of the timeline; NaN where it is null, or its stage is off."""
-    if name not in store.timeline.column_names:
-        return np.full(len(store), np.nan)
     return store.timeline[name].to_numpy().astype(float)
 
 
@@ -69,6 +74,7 @@ class DriftChart:
         self.positions = Positions.of(store)
         self.line = ColumnDataSource(name=f"{name}-line")
         self.marks = ColumnDataSource(name=f"{name}-marks")
+        self.alarms = ColumnDataSource(name=f"{name}-alarms")
         self.figure = plot = chart(
             height,
             name=name,
@@ -76,7 +82,7 @@ class DriftChart:
             x_axis_label=None if self.positions.timed or height < 200 else "Window",
             y_axis_label="Drift degree",
             x_range=Range1d(0, 1),
-            y_range=DataRange1d(start=0, range_padding=0.2),
+            y_range=DataRange1d(start=0, range_padding=0.5),
             **options,
         )
         plot.xgrid.visible = False
@@ -92,16 +98,20 @@ class DriftChart:
         )
         plot.add_layout(self.cursor)
         self.degree = plot.line("x", "degree", source=self.line, color=ACCENT, line_width=2, line_join="round")
-        self.dots = plot.scatter("x", "degree", source=self.line, color=ACCENT, size=5)
-        marks = plot.scatter("x", "y", source=self.marks, marker="marker", color="colour", size="size")
-        plot.y_range.renderers = [self.degree, marks]
+        by_alarm = linear_cmap("alarm", [ACCENT, ALARM], 0, 1)
+        self.dots = plot.scatter("x", "degree", source=self.line, color=by_alarm, size=7 if height > 200 else 5)
+        plot.y_range.renderers = [self.degree]
+        plot.extra_y_ranges["frame"] = Range1d(0, 1)
+        lane = 7 / (height - 35)
+        plot.quad("left", "right", 1, 1 - lane, source=self.alarms, y_range_name="frame", color=ALARM, line_width=0.5)
+        self._lanes = 1 - 2 * lane, lane
+        plot.scatter("x", "y", source=self.marks, y_range_name="frame", marker="marker", color="colour", size=7)
         self.hover = self._hover()
         plot.add_tools(self.hover)
         self.fill(store)
 
     def _hover(self) -> HoverTool:
         # Hovering hits a window's whole column, so that it also works where the line has a gap.
-        self.figure.extra_y_ranges["frame"] = Range1d(0, 1)
         columns = self.figure.quad(
             left="left",
             right="right",
@@ -141,29 +151,21 @@ class DriftChart:
             "right": edges[1:],
             "degree": degree,
             "rows": numbers(store, "rows").astype(np.int32),
+            "alarm": flags(store, "alarm").astype(np.int8),
             "said": _said(store),
         }
-        size = float(np.interp(len(store), [60, 600, 3000], [9, 5, 3]))
-        kinds = (
-            (flags(store, "alarm"), degree, "circle", ALARM),
-            (flags(store, "label_alarm"), degree + 0.09 * np.nanmax(degree, initial=0), "inverted_triangle", WARN),
-            (
-                store.timeline["state"].to_numpy() != "ok",
-                np.full(len(x), 0.04 * np.nanmax(degree, initial=0)),
-                "x",
-                FAINT,
-            ),
-        )
-        counts = [int(chosen.sum()) for chosen, *_ in kinds]
+        first, after = np.flatnonzero(np.diff(flags(store, "alarm"), prepend=False, append=False)).reshape(-1, 2).T
+        self.alarms.data = {"first": first, "last": after - 1, "left": edges[first], "right": edges[after]}
+        kinds = np.flatnonzero(flags(store, "label_alarm")), np.flatnonzero(skipped(store))
+        counts = [len(windows) for windows in kinds]
         self.marks.data = {
-            "window": np.concatenate([np.flatnonzero(chosen) for chosen, *_ in kinds]).astype(np.int32),
-            "x": np.concatenate([x[chosen] for chosen, *_ in kinds]),
-            "y": np.concatenate([y[chosen] for chosen, y, *_ in kinds]),
-            "marker": np.repeat([kind[2] for kind in kinds], counts).tolist(),
-            "colour": np.repeat([kind[3] for kind in kinds], counts).tolist(),
-            "size": np.repeat([size, max(size, 7), max(size, 5)], counts),
+            "window": np.concatenate(kinds),
+            "x": x[np.concatenate(kinds)],
+            "y": np.repeat(self._lanes, counts),
+            "marker": np.repeat(["inverted_triangle", "x"], counts).tolist(),
+            "colour": np.repeat([WARN, FAINT], counts).tolist(),
         }
-        self.dots.visible = len(store) <= 120 or bool(np.isnan(degree).mean() > 0.2)
+        self.dots.visible = len(store) <= FEW_WINDOWS or bool(np.isnan(degree).mean() > 0.2)
         self.degree.glyph.line_width = 2 if len(store) <= 300 else 1
         self._span(float(self.positions.edges[0]), float(self.positions.edges[-1]))
 
@@ -182,28 +184,17 @@ class DriftChart:
 
 
 def _said(store: "Store") -> list[str]:
-    if "top_feature" not in store.timeline.column_names:
-        return [state.replace("_", " ") for state in store.timeline["state"].to_pylist()]
-    columns = (store.timeline[name].to_pylist() for name in ("state", "alarm", "top_feature"))
-    return [
-        f"drift in {shorten(top)}"
-        if alarm and top
-        else "drift"
-        if alarm
-        else "no drift"
-        if alarm is not None
-        else state.replace("_", " ")
-        for state, alarm, top in zip(*columns, strict=True)
-    ]
+    def words(state: str, alarm: bool | None, top: str | None) -> str:
+        if alarm is None:
+            return "none" if state == "ok" else state.replace("_", " ")
+        return "no drift" if not alarm else f"drift in {shorten(top)}" if top else "drift"
+
+    return list(map(words, *(store.timeline[name].to_pylist() for name in ("state", "alarm", "top_feature"))))
 
 
 def chart_key(store: "Store") -> Markup:
     """The meaning of the marks that this store's chart has."""
-    present = (
-        flags(store, "alarm").any(),
-        flags(store, "label_alarm").any(),
-        (store.timeline["state"].to_numpy() != "ok").any(),
-    )
+    present = flags(store, "alarm").any(), flags(store, "label_alarm").any(), skipped(store).any()
     entries = [("━", ACCENT, "drift degree"), *(entry for entry, shown in zip(KEY, present, strict=True) if shown)]
     pieces = (html('<span><b style="color:{1}">{0}</b> {2}</span>', *entry) for entry in entries)
     return html('<div class="keys">{}</div>', join(pieces))

@@ -64,7 +64,7 @@ class FeatureLines(View):
         )
         drift.figure.y_range.renderers.append(self.lines)
         drift.figure.y_range.only_visible = True
-        drift.figure.extra_y_ranges["value"] = DataRange1d(renderers=[self.values], range_padding=0.2)
+        drift.figure.extra_y_ranges["value"] = DataRange1d(renderers=[self.values], range_padding=0.4)
         self.axis = LinearAxis(y_range_name="value", visible=False, name="value-axis")
         drift.figure.add_layout(self.axis, "right")
         for widget in (self.switches, self.mode):

@@ -39,7 +39,7 @@ class TimelinePanel(View):
         self.key = div()
         self.lines = None if compact else FeatureLines(state, self.drift)
         if self.lines is None:
-            self.layout = card("Drift over time", f"{HINT}; drag to see a range's rows below.", plot, spacing=2)
+            self.layout = card("Drift over time", f"{HINT}; drag to see a range's rows.", plot, spacing=2)
         else:
             self.layout = card(
                 "Drift over time", f"{HINT}; tick a column to add its line.", self.key, plot, self.lines.layout

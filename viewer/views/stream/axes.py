@@ -40,7 +40,7 @@ class Axis:
         low, high = _span(self.values)
         return replace(self, low=low, high=high)
 
-    def ticks(self) -> list[tuple[float, str]]:
+    def ticks(self) -> Sequence[tuple[float, str]]:
         if self.categories is None:
             return [(value, number(value, 4)) for value in sorted({self.low, self.high})]
         step = -(-len(self.categories) // MOST_CATEGORY_TICKS) or 1
@@ -81,6 +81,7 @@ def most_changed(store: History, window: int, names: Sequence[str], most: int) -
 
 def read_frame(store: History, window: int, names: Sequence[str], hidden: Collection[int]) -> Frame:
     results = store.table(window, "results", ["row", "component"])
+    assert results is not None
     rows, components = results["row"].to_numpy(), results["component"].to_numpy()
     shown = ~np.isin(components, list(hidden))
     table, reference = store.rows(window, names), store.rows(REFERENCE, names)

@@ -27,6 +27,7 @@ class ComponentLegend:
     def read(self) -> frozenset[int]:
         """Take up the current window's components, and give those to hide: the stale ones, unless the user chose."""
         table = self.state.store.table(self.state.window, "components")
+        assert table is not None
         self.lines = sorted(table.to_pylist(), key=lambda line: (self._stale(line), line["component"]))
         choices = self.state.component_choices
         return frozenset(

@@ -72,7 +72,7 @@ class ParallelCoordinates:
         return np.nan_to_num(heights, nan=MISSING_AT)
 
     def _ticks(self, axis: Axis) -> list[tuple[float, str]]:
-        ticks = axis.ticks()
+        ticks = list(axis.ticks())
         if self._common is not None and axis.categories is None:
             ticks = [(value, number(value, 4)) for value in self._common]
         if np.isnan(axis.values).any():
@@ -109,6 +109,6 @@ def _polylines(heights: list[Floats]) -> dict[str, list[list[float]]]:
 
 def _segments(heights: list[Floats]) -> dict[str, Floats]:
     """Lines of one colour as flat arrays, which are far cheaper to send than a list for each line."""
-    ys = np.array(heights or [[]], dtype=np.float32)
+    ys = np.array(heights or [np.empty(0)], dtype=np.float32)
     xs = np.indices(ys.shape, dtype=np.float32)[0]
     return {"x0": xs[:-1].ravel(), "y0": ys[:-1].ravel(), "x1": xs[1:].ravel(), "y1": ys[1:].ravel()}

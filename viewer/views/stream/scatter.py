@@ -50,12 +50,14 @@ class ScatterPanel(View):
         self.against = SideChooser(state, self._redraw)
         self.key = div(name="scatter-key")
         self.notice = div(name="scatter-notice", visible=False)
+        self._lit = False
         self._shown: tuple[Query, Scene] | None = None
 
+        self.canvas.plot.min_width = 280
         rail = Column(self.canvas.minimap, div(html("<h3>Components · rows</h3>")), self.legend.boxes, width=RAIL_WIDTH)
         self.body = Column(
             controls(self.projection, self.mode, self.against.choice, self.against.number, self.tracking),
-            Row(self.canvas.plot, rail, sizing_mode="stretch_width", spacing=8),
+            Row(self.canvas.plot, rail, sizing_mode="stretch_width", spacing=8, styles={"flex-wrap": "wrap"}),
             self.key,
             sizing_mode="stretch_width",
             spacing=10,
@@ -127,7 +129,8 @@ class ScatterPanel(View):
 
     def _highlight(self) -> None:
         state, source = self.state, self.canvas.highlight
-        if not len(state.highlighted) and not len(source.data["row"]) and not state.background.jobs:
+        was_lit, self._lit = self._lit, len(state.highlighted) > 0
+        if not (was_lit or self._lit):
             return
         work = partial(place_rows, state.store, state.window, state.highlighted, self.kind, MOST_GUESTS)
 
@@ -150,6 +153,7 @@ def _rows_inside(store: History, query: Query, scene: Scene, polygon: Floats) ->
     """The drawn points in a lasso, and all the window's rows there, also those that a sample left out."""
     drawn = scene.points["row"][inside(scene.points["x"], scene.points["y"], polygon)].astype(np.int64)
     results = store.table(query.window, "results", ["row", "component", *PLACE_COLUMNS[query.kind]])
+    assert results is not None
     rows, components, x, y = (results[name].to_numpy() for name in ("row", "component", *PLACE_COLUMNS[query.kind]))
     return np.concatenate([drawn, rows[inside(x, y, polygon) & ~np.isin(components, list(query.hidden))]])
 

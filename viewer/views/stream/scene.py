@@ -12,7 +12,7 @@ from ....core.density import Grid, density_levels, kernel_density
 from ....core.projection.layouts import Layout, place_rows, read_layout
 from ....core.projection.tables import POINTS, Kind
 from ....core.selection import gather
-from ....core.sources.schema import TIME
+from ....core.sources.schema import ROW, TIME
 from ....core.store.history import History
 from ...theme.colours import DENSITY, INK, component_colours, component_marker, component_name
 from ...theme.text import cell, shorten
@@ -95,7 +95,7 @@ def read_scene(store: History, query: Query) -> Scene:
 def _guests(store: History, query: Query, layout: Layout) -> pa.Table:
     """The points from other windows, each row once."""
     tables = [POINTS.empty_table()]
-    own = store.table(query.window, "results", ["row"])["row"].to_numpy()
+    own = store.rows(query.window, [ROW])[ROW].to_numpy()
     for rows in (query.selected, query.pinned):
         if len(others := rows[~np.isin(rows, own)]):
             tables.append(place_rows(store, query.window, others, query.kind, MOST_GUESTS))
@@ -162,7 +162,7 @@ def _contours(points: Floats, weights: Floats) -> Columns:
     density = kernel_density(
         points, weights, grid, grid.side * float(np.interp(len(points), [50, 1500], [0.035, 0.018]))
     )
-    tracer = contourpy.contour_generator(*grid.centres(), density, fill_type="OuterOffset")
+    tracer: Any = contourpy.contour_generator(*grid.centres(), density, fill_type="OuterOffset")
     for level, colour in zip(density_levels(density, MASSES), DENSITY[1:], strict=True):
         outlines, offsets = tracer.filled(level, np.inf)
         rings = (

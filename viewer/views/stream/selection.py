@@ -29,12 +29,16 @@ class SelectionPanel(View):
         super().__init__(state)
         self.combine = RadioButtonGroup(labels=list(COMBINE.values()), active=0, name="selection-combine")
         self.download = Button(label="Download CSV", name="selection-download")
+        self.drifting = Button(button_type="primary", name="selection-drifting", visible=False)
         self.clear = Button(label="Clear", name="selection-clear")
         self.summary = div(NOTHING, name="selection-summary", styles={"--table-height": f"{height}px"})
         hint = "How the selected rows differ from the reference. A further lasso starts anew, adds or narrows."
-        self.layout = card("Selection", hint, controls(self.combine, self.download, self.clear), self.summary)
+        self.layout = card(
+            "Selection", hint, controls(self.combine, self.download, self.clear), self.summary, self.drifting
+        )
         self.combine.on_change("active", lambda attr, old, new: setattr(state, "combine", list(COMBINE)[new]))
         self.download.on_click(self._download)
+        self.drifting.on_click(self._select_drifting)
         self.clear.on_click(lambda: state.set(selected=(), pinned=(), brushed=None))
 
     def update(self, changed: frozenset[str]) -> None:
@@ -43,6 +47,9 @@ class SelectionPanel(View):
         self.combine.active = list(COMBINE).index(state.combine)
         self.download.disabled = not len(rows)
         self.clear.disabled = not (len(rows) or len(state.pinned) or state.brushed)
+        drifting = state.summary["drifting_rows"] or 0
+        self.drifting.label = f"Select the {count(drifting, 'drifting row')}"
+        self.drifting.visible = drifting > 0 and not len(rows)
         if changed & {"store", "selected"}:
             state.background.run(
                 "Summarising the selection",
@@ -50,6 +57,11 @@ class SelectionPanel(View):
                 lambda content: show(self.summary, content),
                 key=f"summary {self.summary.id}",
             )
+
+    def _select_drifting(self) -> None:
+        results = self.state.store.table(self.state.window, "results", ["row", "carries_drift"])
+        if results is not None:
+            self.state.set(selected=results["row"].filter(results["carries_drift"]).to_numpy())
 
     def _download(self) -> None:
         state = self.state
