@@ -12,7 +12,7 @@ from ..pipeline.stage import Output, Stage, Work
 from ..store.part import Part
 from .degree import Degree, drift_degree
 
-MOST_ROWS = 2000
+MOST_ROWS = 1000
 """Of a larger window or training set, a seeded sample of this size is compared."""
 
 DEGREES = pa.schema([("column", pa.string()), ("degree", pa.float64()), ("mean", pa.float64())])

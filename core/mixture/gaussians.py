@@ -8,8 +8,9 @@ import numpy as np
 from scipy.special import fdtri
 
 from ..arrays import Floats, Ints
-from .offline import RIDGE
 
+RIDGE = 0.01
+"""Added to every variance, in scaled units, so that constant and one-hot dimensions have a density."""
 COVERAGE = 0.95
 BLOCK_ROWS = 4096
 

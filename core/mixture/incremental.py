@@ -17,9 +17,10 @@ from scipy.special import bdtrc, logsumexp
 
 from ..arrays import Bools, Floats, Ints
 from .gaussians import Gaussians
-from .offline import RIDGE, fit_mixture
+from .offline import cluster
 
 MOST_GAUSSIANS = 20
+MOST_AT_FIRST = 10
 MOST_NEW_AT_ONCE = 3
 BUFFER_ROWS = (15, 200)
 """Bounds on the default buffer: enough rows for a covariance, and few enough that an old stream still responds."""
@@ -29,14 +30,6 @@ WILD = 10
 """A row this many times beyond every region's limit updates nothing: one absurd value must not inflate a Gaussian."""
 MOST_EVIDENCE = 12.0
 """What one row may add to a new component's log-likelihood gain, for the same reason."""
-
-
-def _clusters(points: Floats, rng: np.random.Generator, most: int) -> Gaussians:
-    """The moments of the clusters that the offline mixture finds, largest first."""
-    weights, means, covariances = fit_mixture(points, rng, most)
-    scatters = (covariances - RIDGE * np.eye(points.shape[1])) * weights[:, None, None]
-    found = Gaussians.of(points, Gaussians(weights, means, scatters).likeliest(points), len(weights))
-    return found.take(np.argsort(-found.counts, kind="stable")[: np.count_nonzero(found.counts)])
 
 
 @dataclass(frozen=True)
@@ -55,7 +48,8 @@ class Mixture:
 
     @classmethod
     def fit(cls, points: Floats, rng: np.random.Generator) -> Self:
-        gaussians = _clusters(points, rng, most=10)
+        groups = cluster(points, rng, MOST_AT_FIRST)
+        gaussians = Gaussians.of(points, groups, groups.max() + 1)
         return cls(gaussians, gaussians, np.arange(len(gaussians)), len(gaussians), points[:0])
 
     def assign(self, points: Floats) -> tuple[Ints, Bools]:
@@ -98,8 +92,7 @@ class Mixture:
         return replace(self, gaussians=gaussians, buffer=buffer, seen=self.seen + count), points[count:]
 
     def _empty_buffer(self, rng: np.random.Generator) -> Self:
-        candidates = _clusters(self.buffer, rng, MOST_NEW_AT_ONCE)
-        groups = candidates.likeliest(self.buffer)
+        groups = cluster(self.buffer, rng, MOST_NEW_AT_ONCE)
         distances = self.gaussians.distances(self.buffer)
         likeliest = self.gaussians.log_joint(distances).argmax(axis=1)
         tame = (distances <= WILD * self.gaussians.limits).any(axis=1)
@@ -111,7 +104,7 @@ class Mixture:
         emptied = replace(
             self, gaussians=gaussians, buffer=self.buffer[:0], seen=0, next_id=self.next_id + len(founders)
         )
-        new = Gaussians.of(self.buffer, groups, len(candidates)).take(founders)
+        new = Gaussians.of(self.buffer, groups, groups.max() + 1).take(founders)
         return emptied._with(new, self.next_id + np.arange(len(founders)))
 
     def _is_new(self, members: Bools, known: Floats) -> bool:

@@ -16,7 +16,6 @@ from ..store import layout
 from ..store.encoding import table_digest
 from ..store.history import History
 from ..store.reader import Store
-from ..windows.span import Cutting
 from ..windows.window import REFERENCE, Window
 
 
@@ -65,10 +64,12 @@ def stored_window(history: History, number: int, decisions: Mapping[int, tuple[D
 def stored_stream(store: Store, length: int) -> Iterator[pa.Table]:
     """Each readable row of the stream that a store holds, once and in order, up to those that wait for their window."""
     pending = store.pending()
-    for number in range(0 if Cutting.of(store.settings).separate else REFERENCE, length):
+    for number in range(REFERENCE, length):
         try:
             window = stored_window(store, number, {})
         except StoreError:
+            continue
+        if window.end == 0:  # a separate reference, which is no part of the stream
             continue
         yield window.rows.slice(window.repeated)
         if pending:  # a run that was killed may have committed them already

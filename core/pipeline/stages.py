@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from importlib import import_module
 from typing import Any, Self
 
@@ -30,7 +30,7 @@ ORDER = {
 }
 """Each stage's module and class. A stage that is off is not even imported."""
 
-_threads: dict[tuple[str, ...], ThreadpoolController] = {}
+_THREADED = ("scipy.linalg", "sklearn", "openTSNE", "torch", "numba")
 
 
 def run_stage(stage: Stage, work: Work) -> Output:
@@ -39,18 +39,21 @@ def run_stage(stage: Stage, work: Work) -> Output:
     Numerical libraries are held to one thread: the order of their sums, and so the store's bytes, would otherwise
     depend on the machine's load and on the runner.
     """
-    with _thread_pools().limit(limits=1):
+    with _thread_pools(stage.context).limit(limits=1):
         return stage.fit(work) if work.window.number == REFERENCE else stage.step(work)
 
 
-def _thread_pools() -> ThreadpoolController:
+def _thread_pools(context: Context) -> ThreadpoolController:
     """Finding the pools is slow, so it is repeated only once another library that brings one has been imported."""
-    import sklearn.cluster  # noqa: F401  (stages import it late, and its pool must be known before they do)
+    settings = context.settings
+    if settings.text or settings.image or "ood" in settings.stages:
+        import_module("sklearn.linear_model")  # these import it only in mid-step, too late to limit its threads
+    return _find_pools(tuple(name in sys.modules for name in _THREADED))
 
-    loaded = tuple(name for name in ("openTSNE", "torch", "numba") if name in sys.modules)
-    if loaded not in _threads:
-        _threads[loaded] = ThreadpoolController()
-    return _threads[loaded]
+
+@cache
+def _find_pools(_loaded: tuple[bool, ...]) -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 class Pipeline:

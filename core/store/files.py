@@ -100,5 +100,9 @@ def _clear_scratch(path: Path) -> None:
 def _refuse_foreign_folder(path: Path) -> None:
     if path.exists() and not path.is_dir():
         raise StoreError(f"{path} is a file, and a store is a folder. Choose another --store.")
-    if path.is_dir() and not layout.holds_any_store(path) and any(entry.name not in _HARMLESS for entry in path.iterdir()):
+    if (
+        path.is_dir()
+        and not layout.holds_any_store(path)
+        and any(entry.name not in _HARMLESS for entry in path.iterdir())
+    ):
         raise StoreError(f"{path} holds other files, and is not a store. Choose a new or an empty folder.")

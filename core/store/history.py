@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ..features.record import Features
 from ..settings import Settings
@@ -73,7 +72,7 @@ class History(ABC):
 
     def locate(self, rows: Iterable[int]) -> dict[int, np.ndarray]:
         """Where source rows are kept: by the first window that holds them, their positions in it."""
-        wanted = np.unique(np.fromiter(rows, dtype=np.int64))
+        wanted = np.sort(np.fromiter(rows, dtype=np.int64))
         found = {}
         for window, (first, last) in enumerate(self.row_spans(), REFERENCE):
             if not len(wanted):
@@ -85,8 +84,9 @@ class History(ABC):
             ):
                 continue
             if (table := self.table(window, "rows", [ROW])) is not None:
-                held = pc.is_in(table[ROW], pa.array(wanted)).to_numpy()
+                numbers = table[ROW].to_numpy()
+                held = np.isin(numbers, wanted)
                 if held.any():
                     found[window] = np.flatnonzero(held)
-                    wanted = np.setdiff1d(wanted, table[ROW].to_numpy()[held])
+                    wanted = wanted[~np.isin(wanted, numbers[held])]
         return found

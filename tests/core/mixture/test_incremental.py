@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from driftscope.core.mixture.incremental import MOST_GAUSSIANS, Mixture
-from driftscope.core.mixture.offline import fit_mixture
+from driftscope.core.mixture.offline import cluster
 
 
 def follow(points, reference, window=50, **options):
@@ -16,7 +16,7 @@ def follow(points, reference, window=50, **options):
 def test_bic_finds_the_number_of_clusters(clusters):
     rng = np.random.default_rng(clusters)
     points = rng.normal(size=(800, 3)) + 8 * rng.integers(clusters, size=(800, 1))
-    assert len(fit_mixture(points, rng)[0]) == clusters
+    assert len(set(cluster(points, rng, most=10))) == clusters
 
 
 @pytest.mark.parametrize("dimensions", [1, 2, 8])
