@@ -11,7 +11,6 @@ import argparse
 
 import numpy as np
 import pyarrow as pa
-
 from driftscope.core.drift.stage import DriftStage
 from driftscope.core.features.record import Features, Variable
 from driftscope.core.pipeline.stage import Context, Output, Work

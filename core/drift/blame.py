@@ -48,6 +48,8 @@ class Blame:
     leads: dict[int, list[int]]
     """For each drifted variable, in order, the findings that show it: one for each test, the plainest first."""
     kind: Kind | None
+    joint: bool = False
+    """Only the tests of whole rows raised the alarm, so the first variable is no more than a suspect."""
 
 
 def assign_blame(detector: Detector, findings: Findings, alpha: float) -> Blame:
@@ -70,7 +72,9 @@ def assign_blame(detector: Detector, findings: Findings, alpha: float) -> Blame:
         drifted[variable] |= evident[variable] or not _follows(detector, findings, variable, drifted, limit)
     order = order[np.argsort(~drifted[order], kind="stable")]
     leads = {int(variable): _leads(findings, variable, limit) for variable in order[: drifted.sum()]}
-    return Blame(order, log_p, drifted, leads, _kind(detector, findings, leads[order[0]][0], limit))
+    return Blame(
+        order, log_p, drifted, leads, _kind(detector, findings, leads[order[0]][0], limit), bool(log_p.min() > limit)
+    )
 
 
 def _largest(findings: Findings, values: Floats, size: int) -> Floats:
@@ -131,5 +135,7 @@ def _kind(detector: Detector, findings: Findings, lead: int, limit: float) -> Ki
     if (findings.log_p[findings.test == Test.CATEGORY] <= limit).any():
         categorical = np.append(detector.model.categorical, False)
         left[categorical[probes.variable] | categorical[probes.partner]] = 0
+    elif not len(findings.grown_regimes):
+        return "shifted"
     strongest = np.abs(findings.z[: len(left)]).max()
     return "proportions" if left.max() < max(UNEXPLAINED * strongest, min(3.5, 0.8 * strongest)) else "shifted"

@@ -84,10 +84,16 @@ class Calibration:
         local = (1 - repeated) / (1 + repeated) / (tau[repeats] / RUN)
         return np.minimum(1 / spells[self.model.varied], most), np.minimum(local, most)
 
-    def follows_order(self, rows: Rows) -> bool:
-        """Whether the smooth variables are still smooth. If none is, the window's rows come in another order."""
-        chance = 2.3 / np.sqrt(rows.z.shape[1])
-        return bool((serial_correlation(rows.z[self.smooth]) > min(chance, SMOOTH)).any())
+    def idle_tests(self, rows: Rows) -> tuple[Test, ...]:
+        """The tests that do not apply to a window.
+
+        The order of independent rows means nothing. Dependent ones visit a small cell too seldom to calibrate it. And
+        if none of the smooth variables is still smooth, the window's rows merely come in another order.
+        """
+        if not self.dependent:
+            return Test.REPEATS, Test.STEPS
+        chance = min(2.3 / np.sqrt(rows.z.shape[1]), SMOOTH)
+        return (Test.CELLS,) if (serial_correlation(rows.z[self.smooth]) > chance).any() else (Test.CELLS, Test.STEPS)
 
 
 def _with_unmet_pairs(moments: Moments, probes: Probes) -> Moments:

@@ -62,6 +62,8 @@ def carriers(detector: Detector, findings: Findings, blame: Blame, values: Float
         return (scores > STRANGE) | np.concatenate([rows.outside.any(axis=(0, 1)) for rows in blocks])
     if blame.kind == "proportions" and len(findings.grown_regimes) and findings.test[leads[0]] != Test.CATEGORY:
         leads = list(findings.grown_regimes)
+    elif blame.joint and len(crowded := np.flatnonzero((findings.test == Test.CELLS) & (findings.z > 2.5))):
+        leads = list(crowded)
     sides, limits = np.sign(findings.z[leads]), np.array([_limit(detector, findings, lead) for lead in leads])
     shown = np.hstack([[detector.score(findings, lead, rows) for lead in leads] for rows in blocks])
     return (sides[:, None] * shown > limits[:, None]).any(axis=0)
@@ -69,7 +71,7 @@ def carriers(detector: Detector, findings: Findings, blame: Blame, values: Float
 
 def _limit(detector: Detector, findings: Findings, lead: int) -> float:
     side = float(np.sign(findings.z[lead]))
-    if findings.test[lead] in (*SHARES, Test.REGIMES):
+    if findings.test[lead] in (*SHARES, Test.REGIMES, Test.CELLS):
         return side / 2
     scores = side * detector.score(findings, lead, detector.held_out)
     return float(np.quantile(scores, 1 - TAIL))

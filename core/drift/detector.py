@@ -14,7 +14,7 @@ from .joint import EnergyTest
 from .model import Model, Rows
 from .noise import known_means
 from .piles import CHOICES, PileTest
-from .probes import NONE, RISES, Probes, Test
+from .probes import NONE, RISES, Probes, Test, among
 from .reference import WINDOW_CELLS, Reference, row_limit, sample_runs
 
 SMALLEST_P = 1e-300
@@ -96,10 +96,7 @@ class Detector:
         mean[probes.test == Test.MISSING] = np.count_nonzero(np.isnan(window), axis=0) / len(window)
         tau, freedom = calibration.noise(span)
         z = calibration.z_scores(count, mean, tau, freedom)
-        if not calibration.dependent:
-            z[probes.test == Test.REPEATS] = 0
-        if not (calibration.dependent and calibration.follows_order(rows)):
-            z[probes.test == Test.STEPS] = 0
+        z[among(probes.test, calibration.idle_tests(rows))] = 0
 
         piles = self.piles.check(np.sort(values[varied], axis=1), span, *calibration.pile_weights(tau, values.shape[1]))
         energy, energy_z = self.energy.check(rows, span, rng)

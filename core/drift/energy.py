@@ -21,6 +21,8 @@ _THREADED_PAIRS = 4_000_000
 _GROUPS = 8
 _SINGLE_PRECISION_LIMIT = 1e-3
 """Single precision serves while squared distances are above this share of the squared norms that they are made from."""
+_SINGLE_PRECISION_DIMENSIONS = 10
+"""In fewer dimensions, nearly every block has a closer pair than that."""
 
 
 def energy_degree(x: Floats, y: Floats, within_x: float | None = None) -> float:
@@ -63,7 +65,7 @@ def mean_distance(x: Floats, y: Floats | None = None) -> float:
         return float(cdist(x, other).sum()) / pairs
     if len(x) > len(other):
         x, other = other, x
-    blocks = _Blocks.of(x, other, symmetric=y is None)
+    blocks = _Blocks(x, None if y is None else other)
     starts = range(0, len(x), _STRIP)
     if pairs < _THREADED_PAIRS:
         return blocks.unit * sum(map(blocks.strip_sum, starts)) / pairs
@@ -71,25 +73,22 @@ def mean_distance(x: Floats, y: Floats | None = None) -> float:
         return blocks.unit * sum(pool.map(blocks.strip_sum, starts)) / pairs
 
 
-@dataclass(frozen=True)
 class _Blocks:
     """Squared distances as one product, |a − b|² = (−2a, |a|², 1) · (b, 1, |b|²), in double and single precision."""
 
-    double: tuple[Floats, Floats]
-    single: tuple[Floats, Floats]
-    symmetric: bool
-    unit: float
-
-    @classmethod
-    def of(cls, x: Floats, y: Floats, symmetric: bool) -> "_Blocks":
-        centre = x.mean(axis=0, dtype=np.float64)
-        a, b = x - centre, y - centre
-        unit = float(max(np.abs(a).max(), np.abs(b).max())) or 1.0
-        a /= unit
-        b /= unit
-        left = np.column_stack([-2 * a, np.einsum("ij,ij->i", a, a), np.ones(len(a))])
-        right = np.column_stack([b, np.ones(len(b)), np.einsum("ij,ij->i", b, b)])
-        return cls((left, right), (left.astype(np.float32), right.astype(np.float32)), symmetric, unit)
+    def __init__(self, x: Floats, y: Floats | None) -> None:
+        self.symmetric = y is None
+        points = np.array(x, np.float64) if y is None else np.concatenate([x, y], dtype=np.float64)
+        points -= np.full(len(x), 1 / len(x)) @ points[: len(x)]
+        self.unit = float(max(points.max(), -points.min())) or 1.0
+        points /= self.unit
+        extended = np.ones((len(points), x.shape[1] + 2))
+        extended[:, :-2], extended[:, -1] = points, np.einsum("ij,ij->i", points, points)
+        left, right = -2 * extended[: len(x)], extended if y is None else extended[len(x) :]
+        left[:, -2], left[:, -1] = extended[: len(x), -1], 1
+        self.double = left, right
+        wide = x.shape[1] >= _SINGLE_PRECISION_DIMENSIONS
+        self.single = (left.astype(np.float32), right.astype(np.float32)) if wide else None
 
     def strip_sum(self, start: int) -> float:
         """The sum of distances from a strip of rows. Of a symmetric matrix, only the upper triangle is computed."""
@@ -99,23 +98,19 @@ class _Blocks:
         if self.symmetric:
             square = left[rows] @ right[rows].T
             np.fill_diagonal(square, 0)
-            total, first = _root_sum(np.maximum(square, 0, out=square)) / 2, start + _STRIP
+            total, first = _root_sum(square) / 2, start + _STRIP
         limit = _SINGLE_PRECISION_LIMIT * left[rows, -2].max()
-        precise = False
+        single = self.single
         for column in range(first, len(right), _BLOCK):
             columns = slice(column, column + _BLOCK)
-            if not precise:
-                square = self.single[0][rows] @ self.single[1][columns].T
-                precise = square.min() <= limit
-            if precise:
-                square = left[rows] @ right[columns].T
-                np.maximum(square, 0, out=square)
+            if single is None or (square := single[0][rows] @ single[1][columns].T).min() <= limit:
+                single, square = None, left[rows] @ right[columns].T
             total += _root_sum(square)
         return 2 * total if self.symmetric else total
 
 
 def _root_sum(square: Floats) -> float:
-    np.sqrt(square, out=square)
+    np.sqrt(np.abs(square, out=square), out=square)
     return float((square @ np.ones(square.shape[1], square.dtype)).sum(dtype=np.float64))
 
 

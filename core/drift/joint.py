@@ -13,9 +13,9 @@ from .model import MOST_MODELLED, Model, Rows
 from .noise import block_freedom, block_lengths, most_rows, student_z
 from .probes import common_categories
 
-ANCHORS = 1000
+ANCHORS = 640
 CUMULANT_ROWS = 300
-MOST_PAIRS = 1_000_000
+MOST_PAIRS = 640_000
 WHITENING_RIDGE = 0.1
 WHITENING_ROWS = 50
 """With fewer rows for each variable, whitening would fit the reference's own noise, and new rows would look wider."""

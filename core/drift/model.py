@@ -69,7 +69,8 @@ class Model:
         for _ in range(2 * np.isnan(raw).any()):
             filler = Regimes.single(filler.complete(raw[:MOST_MODELLED]))
         z = _filled(raw, filler)
-        regimes, reading = Regimes.fit(z[:MOST_MODELLED], rng).cross_fit(z[:MOST_MODELLED])
+        joint = z[:MOST_MODELLED]
+        regimes, reading = Regimes.fit(joint, rng, rows_each=max(40, 6 * len(joint))).cross_fit(joint)
         model = cls(categorical, varied, tolerance, values, scaling, filler, regimes)
         stretches = np.array_split(np.arange(values.shape[1]), min(FOLDS, values.shape[1]))
         outside = [_Support(model, np.delete(values, rows, axis=1)).outside(values[:, rows]) for rows in stretches]

@@ -11,12 +11,16 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from .model import Model, Rows, category_counts
+from .regimes import softmax
 from .scaling import EDGE, quantiles
 
 CUT_LEVELS = np.array([0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98])
 NOVELTY_LEVELS = np.array([0.9, 0.99, 0.998])
 MOST_CATEGORIES = 50
 MOST_PAIRS = 600
+MOST_CELLS, CELL_ROWS = 48, 30
+CELL_BLUR = 0.35
+"""The width of a cell's edge in standard deviations, so that a tiny shift moves no pile of rows across it."""
 OUTLIER = 3.5
 RUN = 3
 """A value repeats if it equals so many before it."""
@@ -46,9 +50,10 @@ class Test(IntEnum):
     RESIDUAL_OUTLIERS = 12
     CORRELATION = 13
     REGIMES = 14
-    NOVELTY = 15
-    ENERGY = 16
-    OUTLIERS = 17
+    OUTLIERS = 15
+    CELLS = 16
+    NOVELTY = 17
+    ENERGY = 18
 
 
 QUALITY = (Test.MISSING, Test.STUCK, Test.REPEATS)
@@ -109,9 +114,13 @@ class Probes:
 
     def __init__(self, model: Model, reference: Rows, ordered: Floats, rng: np.random.Generator) -> None:
         self.varied, self.pairs = model.varied, Pairs(model, reference, rng)
+        rows = reference.z.shape[1]
+        cells = min(rows // CELL_ROWS, MOST_CELLS) if len(model.varied) > 1 else 0
+        self.centres = np.clip(reference.z[:, rng.choice(rows, cells, replace=False)], -2.5, 2.5)
+        """Some rows of the reference. The rows nearest to one of them are its cell."""
         self.families = [
             Family(test, variable, np.zeros(len(variable)) + mark)
-            for test, variable, mark in _plan(model, reference, ordered, self.pairs)
+            for test, variable, mark in _plan(model, reference, ordered, self.pairs, cells)
             if len(variable)
         ]
         self.test = np.concatenate([np.full(len(family.variable), family.test) for family in self.families])
@@ -163,6 +172,9 @@ class Probes:
                 return np.abs(rows.reading.residual[scaled]) > OUTLIER
             case Test.REGIMES:
                 return rows.reading.membership[family.mark.astype(np.intp)]
+            case Test.CELLS:
+                nearness = self.centres.T @ rows.z - (self.centres**2).sum(axis=0)[:, None] / 2
+                return softmax(nearness / CELL_BLUR**2)[0][family.mark.astype(np.intp)]
             case Test.NOVELTY:
                 return rows.reading.novelty > mark
             case _:
@@ -170,7 +182,7 @@ class Probes:
 
 
 def _plan(
-    model: Model, reference: Rows, ordered: Floats, pairs: Pairs
+    model: Model, reference: Rows, ordered: Floats, pairs: Pairs, cells: int
 ) -> Iterator[tuple[Test, Ints, Floats | Ints | float]]:
     """The test, the variables and the marks of each family."""
     everything = np.arange(len(model.categorical))
@@ -195,6 +207,7 @@ def _plan(
             np.full(len(NOVELTY_LEVELS), NONE),
             np.quantile(reference.reading.novelty, NOVELTY_LEVELS) + 1e-3,
         )
+    yield Test.CELLS, np.full(cells, NONE), np.arange(cells)
     yield Test.CORRELATION, pairs.variable, np.arange(len(pairs.variable))
 
 

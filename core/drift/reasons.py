@@ -9,11 +9,10 @@ from .blame import Blame
 from .detector import Detector, Findings
 from .probes import Test
 from .sentences import Subject
-from .summary import KINDS
 from .wording import number, percent
 
-UNIT_FACTOR = 1.5
-"""From this factor on, a column that is its old self multiplied is said to look like a change of unit."""
+UNIT_FACTORS = (1.5, 8)
+"""The factor from which a multiplied column looks like a change of unit: if it drifted alone, and if among others."""
 MARKS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 MOST_NAMED = 3
 
@@ -38,18 +37,23 @@ class Narrator:
         return [subject.sentence(first), *more]
 
     def of_kind(self) -> str:
-        findings, kind = self.findings, self.blame.kind
-        assert kind is not None
-        detail = ""
-        if kind == "uncovered":
-            place = self._whereabouts(np.flatnonzero(findings.uncovered))
-            detail = f": {percent(findings.uncovered.mean())} of the rows{place}"
-        elif kind == "proportions" and len(grown := findings.grown_regimes):
-            before, now = findings.expected[grown].sum(), findings.observed[grown].sum()
-            members = findings.rows.reading.membership[findings.mark[grown].astype(np.intp)].sum(axis=0)
-            place = self._whereabouts(np.flatnonzero(members > 0.5))
-            detail = f": what was {percent(before)} of the rows is now {percent(now)}{place}"
-        return f"{KINDS[kind]}{detail}."
+        findings, grown = self.findings, self.findings.grown_regimes
+        match self.blame.kind:
+            case "quality":
+                return "This looks like a fault in how the data was recorded."
+            case "uncovered":
+                share, place = findings.uncovered.mean(), self._whereabouts(np.flatnonzero(findings.uncovered))
+                return f"In {percent(share)} of the rows, this is data that the reference never covered{place}."
+            case "proportions" if len(grown):
+                before, now = findings.expected[grown].sum(), findings.observed[grown].sum()
+                members = findings.rows.reading.membership[findings.mark[grown].astype(np.intp)].sum(axis=0)
+                return (
+                    f"These are known regimes in other proportions: what was {percent(before)} of the rows "
+                    f"is now {percent(now)}{self._whereabouts(np.flatnonzero(members > 0.5))}."
+                )
+            case "proportions":
+                return "These are known regimes in other proportions."
+        return "Most rows lie where the reference has data, but its regimes have moved or changed shape."
 
     def _subject(self, index: int) -> Subject:
         return Subject(self.detector, self.findings, index)
@@ -92,7 +96,8 @@ class Narrator:
                     return [f"{first} and {second} look swapped."]
         factor = float(now @ before / (before @ before))
         multiplied = np.abs(now - factor * before).mean() < 0.15 * min(width, moved)
-        if multiplied and not 1 / UNIT_FACTOR < abs(factor) < UNIT_FACTOR:
+        least = UNIT_FACTORS[len(self.blame.leads) > 1]
+        if multiplied and not 1 / least < abs(factor) < least:
             rounded = number(float(f"{factor:.2g}"))
             return [f"{subject.variable.name} is about {rounded} times what it was, as after a change of unit."]
         return []

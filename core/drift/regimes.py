@@ -5,6 +5,7 @@ variance 1/Λⱼⱼ, and lies yⱼ/Λⱼⱼ above its mean. The components are w
 All arrays of rows are (variables, rows).
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -85,13 +86,13 @@ class Regimes:
         return _Moments.of(z, np.ones((1, z.shape[1]), np.float32)).regimes()
 
     @classmethod
-    def fit(cls, z: Floats, rng: np.random.Generator) -> "Regimes":
-        """EM for more and more components, while the Bayesian information criterion improves."""
+    def fit(cls, z: Floats, rng: np.random.Generator, sizes: Iterable[int] = SIZES, rows_each: int = 40) -> "Regimes":
+        """EM for more and more components, while the Bayesian information criterion improves and rows suffice."""
         z = z[:, sample_rows(z.shape[1], FIT_ROWS, rng)]
         best = cls.single(z)
         lowest = best._criterion(z)
-        for size in SIZES:
-            if not len(z) or z.shape[1] < size * max(40, 6 * len(z)):
+        for turn, size in enumerate(sizes):
+            if not len(z) or z.shape[1] < size * rows_each:
                 break
             membership = min((_k_means(z, size, rng) for _ in range(STARTS)), key=lambda start: start[0])[1]
             for _ in range(ITERATIONS):
@@ -99,7 +100,7 @@ class Regimes:
                 membership = model.place(z)[0]
             if (criterion := model._criterion(z)) < lowest:
                 best, lowest = model, criterion
-            elif size > SIZES[0]:
+            elif turn:
                 break
         return best
 
@@ -129,7 +130,7 @@ class Regimes:
 
     def place(self, z: Floats) -> tuple[Floats, Floats]:
         """The membership and the novelty of rows, which cost less than a whole reading."""
-        membership, log_density = _softmax(self._pull(z)[1])
+        membership, log_density = softmax(self._pull(z)[1])
         return membership, -log_density
 
     def read(self, z: Floats) -> Reading:
@@ -137,9 +138,9 @@ class Regimes:
 
     def _read(self, z: Floats) -> Reading:
         y, log_joint = self._pull(z)
-        membership, log_density = _softmax(log_joint)
+        membership, log_density = softmax(log_joint)
         gaps = y / self._diagonals
-        weights, log_rest = _softmax(log_joint[:, None, :] + (y * gaps - np.log(self._diagonals)) / 2)
+        weights, log_rest = softmax(log_joint[:, None, :] + (y * gaps - np.log(self._diagonals)) / 2)
         gap = np.einsum("kdn,kdn->dn", weights, gaps)
         variance = np.einsum("kdn,kdn->dn", weights, (gaps - gap) ** 2 + 1 / self._diagonals)
         return Reading(gap, gap / np.sqrt(variance), log_rest - log_density, membership, -log_density)
@@ -171,7 +172,7 @@ def _minimise(precision: Floats, x: Floats, free: Bools) -> Floats:
     return x
 
 
-def _softmax(logs: Floats) -> tuple[Floats, Floats]:
+def softmax(logs: Floats) -> tuple[Floats, Floats]:
     """Weights along the first axis, and the log of their former total. None gets so small as to slow arithmetic."""
     top = logs.max(axis=0)
     weights = np.exp(np.maximum(logs - top, -30))

@@ -9,6 +9,8 @@ from .piles import runs
 from .probes import CONDITIONAL, Test
 from .wording import against, number, percent, share_against
 
+CLEAR_CHANGE = 0.15
+"""Of a correlation. A smaller one is not what a pair's finding is about: the two have moved together."""
 CLOSE_TIE = 0.2
 """The partial correlation from which another column is named as the one that says most about this one."""
 
@@ -48,6 +50,8 @@ class Subject:
 
     def graded(self, test: Test, z: float) -> str:
         now, before = self.now, self.before
+        if test == Test.SPREAD and abs(now.mean() - before.mean()) > max(now.std(), before.std()):
+            return f"averages {against(now.mean(), before.mean())}"
         if test == Test.SPREAD:
             ends = [np.quantile(values, [0.05, 0.95]) for values in (now, before)]
             spans = [f"{number(low, high - low)} to {number(high, high - low)}" for low, high in ends]
@@ -106,11 +110,12 @@ class Subject:
 
     def _correlation(self, index: int) -> str:
         other = self.detector.variables[index]
-        if self.variable.categories is not None or other.categories is not None or other.derived:
-            return f"goes with {other.source} in another way than in the reference"
-        at = self.detector.model.varied.searchsorted([self.index, index])
-        now, before = (_correlation(*rows.z[at]) for rows in (self.findings.rows, self.detector.held_out))
-        return f"has a correlation of {now:.2f} with {other.name}, against {before:.2f} in the reference"
+        if self.variable.categories is None and other.categories is None and not other.derived:
+            at = self.detector.model.varied.searchsorted([self.index, index])
+            now, before = (_correlation(*rows.z[at]) for rows in (self.findings.rows, self.detector.held_out))
+            if abs(now - before) > CLEAR_CHANGE and self.now.std() > 0:
+                return f"has a correlation of {now:.2f} with {other.name}, against {before:.2f} in the reference"
+        return f"comes in other combinations with {other.source} than in the reference"
 
 
 def _correlation(x: Floats, y: Floats) -> float:

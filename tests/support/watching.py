@@ -2,14 +2,13 @@
 
 import numpy as np
 import pyarrow as pa
-from scipy.signal import lfilter
-
 from driftscope.core.drift.stage import DriftStage
 from driftscope.core.features.record import Features, Variable
 from driftscope.core.pipeline.stage import Context, Output, Work
 from driftscope.core.settings import Settings
 from driftscope.core.sources.schema import ROW, Schema
 from driftscope.core.windows.window import Window
+from scipy.signal import lfilter
 
 
 class Watch:
