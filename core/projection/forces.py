@@ -4,11 +4,10 @@ On at most 2,000 points, summing every pair with vector instructions is both exa
 """
 
 import numpy as np
-from numba import njit
 
 from ..arrays import Floats, Ints
+from .compiling import compiled
 
-compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 ONE, ZERO = np.float32(1), np.float32(0)
 
 

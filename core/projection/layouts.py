@@ -129,7 +129,9 @@ def _placed(history: History, snapshot: Snapshot, other: int, positions: Ints, w
         places = np.column_stack([results[name].to_numpy() for name in PLACE_COLUMNS[kind]])
     else:
         media = history.table(other, "media")
-        features = history.space.encode(history.rows(other).take(positions), media and media.take(positions))
+        features = history.space.encode(
+            history.rows(other).take(positions), None if media is None else media.take(positions)
+        )
         places = snapshot.place(features.matrix, kind, rows)
     return _table(rows, other, results["component"].to_numpy(), weight, places)
 

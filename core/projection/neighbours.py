@@ -1,6 +1,8 @@
 """Exact nearest neighbours among a few thousand points, and places interpolated from them."""
 
+import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from ..arrays import Floats, Ints
 BLOCK_ROWS = 128
 """Rows whose distances are held at once: few enough to stay in the processor's cache."""
 
+THREAD_ROWS = 256 * BLOCK_ROWS
 PLACING_NEIGHBOURS = 5
 
 
@@ -45,6 +48,10 @@ def interpolate(rows: Floats, points: Floats, places: Floats) -> Floats:
     A row goes to the mean of its nearest points' places, weighted by inverse squared distance. Those that lie far
     from the very nearest in the layout count less, so that no row lands in the gap between two clusters.
     """
+    if len(rows) > THREAD_ROWS:
+        shares = (rows[start : start + THREAD_ROWS] for start in range(0, len(rows), THREAD_ROWS))
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+            return np.concatenate(list(pool.map(lambda share: interpolate(share, points, places), shares)))
     count = min(PLACING_NEIGHBOURS, len(points))
     found = np.empty((len(rows), 2), np.float32)
     for block, squared in squared_distances(rows, points):

@@ -108,6 +108,12 @@ def test_interpolation_keeps_known_points_and_avoids_the_gap():
     assert interpolate(np.array([[0.58]]), points, places)[0, 0] < 3
 
 
+def test_threads_place_many_rows_as_one_would():
+    rows, points, places = rng().normal(size=(70_000, 2)), rng(1).normal(size=(20, 2)), rng(2).normal(size=(20, 2))
+    pieces = [interpolate(piece, points, places) for piece in np.split(rows, 10)]
+    assert np.allclose(interpolate(rows, points, places), np.concatenate(pieces), atol=1e-2)
+
+
 @pytest.fixture(scope="module")
 def digits():
     points, labels = load_digits(return_X_y=True)
