@@ -18,6 +18,8 @@ from .reduction import Reduction
 DIMENSIONS = 24
 MOST_FITTED = 10_000
 _CHUNK = 10_000
+_RIDGE = 0.02
+"""Added to each coordinate's variance, whose mean is 1, so that whitening does not blow up rounding noise."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class EmbeddingEncoder:
     column: str
     dimensions: int
     reduction: Reduction
+    spreads: Floats
 
     @classmethod
     def fit(
@@ -37,8 +40,9 @@ class EmbeddingEncoder:
         vectors, usable = _vectors(values.take(sample), int(lengths[1:].argmax()) + 1)
         if not usable.any():
             raise InputError(f"The reference holds no usable vector in column {column!r}. Skip it with --ignore.")
-        reduction, held_out = Reduction.fit(vectors, dimensions or DIMENSIONS, rng)
-        encoder = cls(column, min(dimensions or DIMENSIONS, reduction.dimensions), reduction)
+        reduction, held_out = Reduction.fit(vectors, rng)
+        spreads = np.sqrt(held_out.var(axis=0) + _RIDGE)
+        encoder = cls(column, min(dimensions or DIMENSIONS, reduction.dimensions), reduction, spreads)
         coordinates, faults = encoder._reduce(values)
         coordinates[sample[usable]] = held_out
         return encoder, {"vector": to_vectors(coordinates), "fault": faults}
@@ -64,17 +68,20 @@ class EmbeddingEncoder:
         measures = {"other directions": rest} if self.dimensions < self.reduction.dimensions else {}
         measures |= {"unseen directions": coordinates[:, -1]} if truncated else {}
         scaled = np.empty((len(media), 0))
-        return derived_features(self.column, coordinates, names, measures, scaled, {"vector": coordinates})
+        sets = {"vector": coordinates, "whitened": coordinates / self.spreads}
+        return derived_features(self.column, coordinates, names, measures, scaled, sets)
 
     def describe(self) -> str:
         return f"vectors of {len(self.reduction.mean)}, as {self.dimensions} principal directions"
 
     def save(self) -> Part:
-        return Part(self.reduction.pack("vector"), {"column": self.column, "dimensions": self.dimensions})
+        arrays = {"spreads": self.spreads, **self.reduction.pack("vector")}
+        return Part(arrays, {"column": self.column, "dimensions": self.dimensions})
 
     @classmethod
     def load(cls, part: Part) -> Self:
-        return cls(part.meta["column"], part.meta["dimensions"], Reduction.unpack(part.arrays, "vector"))
+        reduction = Reduction.unpack(part.arrays, "vector")
+        return cls(part.meta["column"], part.meta["dimensions"], reduction, part.arrays["spreads"])
 
 
 def _vectors(values: pa.ChunkedArray, length: int) -> tuple[Floats, Bools]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -26,39 +27,35 @@ class Reduction:
     """(length, dimensions), orthonormal."""
     scale: float = 1.0
     usual_rest: float = 0.0
+    rest_scale: float = 1.0
+    """Smaller than `scale` where the rest hardly varies: a vector that leaves the reference's span must stand out."""
 
     @property
     def dimensions(self) -> int:
         return self.axes.shape[1]
 
     @classmethod
-    def fit(cls, rows: Rows, leading: int, rng: np.random.Generator) -> tuple[Self, Floats]:
+    def fit(cls, rows: Rows, rng: np.random.Generator) -> tuple[Self, Floats]:
         """The reduction, and its own rows as they would come out had they been new.
 
-        Axes lean towards the rows they were fitted on, which therefore get larger coordinates than later rows from
-        the same source: every window would look like drift. So each fold of rows is projected on axes fitted without
-        it, and turned onto the final axes by the nearest rotation (orthogonal Procrustes). The `leading` axes
-        are monitored on their own. They are turned together with as many again and apart from the rest: turned among
-        all they gain length from the others, and turned alone the last of them lose some.
+        Axes lean towards the rows that they were fitted on, which get larger leading coordinates than later rows from
+        the same source. Left so, every window would look like drift.
         """
         count, length = rows.shape
-        dimensions = max(min(DIMENSIONS, length, count // 3), 1)
-        whole = cls(*_principal_axes(rows, dimensions, rng))
-        reduced, split = whole(rows), min(2 * leading, dimensions)
-        if min(leading, dimensions) < length and count >= FOLDS:
-            for fold in range(FOLDS):
-                held = np.arange(count) % FOLDS == fold
-                others = cls(*_principal_axes(rows[np.flatnonzero(~held)], dimensions, rng))
-                reduced[held] = others(rows[np.flatnonzero(held)])
-                for block in (slice(0, split), slice(split, dimensions)):
-                    left, _, right = np.linalg.svd(others.axes[:, block].T @ whole.axes[:, block])
-                    reduced[held, block] = reduced[held, block] @ (left @ right)
+        whole = cls(*_principal_axes(rows, max(min(DIMENSIONS, length, count // 3), 1), rng))
+        reduced = whole(rows)
+        if count >= FOLDS:
+            reduced, variances = _cross_fit(whole, rows, rng)
+            for tier in _tiers(variances, count):
+                _settle(tier, whole.axes, reduced, variances, rng)
         usual_rest = float(np.median(reduced[:, -1]))
         reduced[:, -1] -= usual_rest
         spread = float(np.sqrt(np.square(reduced[:, :-1], dtype=np.float64).mean()))
         size = float(np.abs(whole.mean).max())
         scale = spread if spread > 1e-4 * size else 0.01 * size or 1.0
-        return cls(whole.mean, whole.axes, scale, usual_rest), reduced / np.float32(scale)
+        rest_scale = float(np.clip(reduced[:, -1].std(), scale / 10, scale))
+        reduced /= np.array([scale] * whole.dimensions + [rest_scale], dtype=np.float32)
+        return cls(whole.mean, whole.axes, scale, usual_rest, rest_scale), reduced
 
     def __call__(self, rows: Rows) -> Floats:
         """(rows, dimensions + 1): the coordinates, then how much longer than usual the rest of the vector is."""
@@ -70,15 +67,57 @@ class Reduction:
             coordinates = rows @ self.axes - self.mean @ self.axes
             squared = rows.multiply(rows).sum(axis=1) - 2 * (rows @ self.mean) + self.mean @ self.mean
             rest = np.sqrt(np.maximum(squared - np.square(coordinates).sum(axis=1), 0))
-        return (np.column_stack([coordinates, rest - self.usual_rest]) / self.scale).astype(np.float32)
+        return np.column_stack([coordinates / self.scale, (rest - self.usual_rest) / self.rest_scale]).astype(
+            np.float32
+        )
 
     def pack(self, name: str) -> dict[str, Floats]:
-        scales = np.array([self.scale, self.usual_rest])
+        scales = np.array([self.scale, self.usual_rest, self.rest_scale])
         return {f"{name}.mean": self.mean, f"{name}.axes": self.axes, f"{name}.scales": scales}
 
     @classmethod
     def unpack(cls, arrays: Mapping[str, Floats], name: str) -> Self:
         return cls(arrays[f"{name}.mean"], arrays[f"{name}.axes"], *arrays[f"{name}.scales"].tolist())
+
+
+def _cross_fit(whole: Reduction, rows: Rows, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Project each fold on axes fitted without it, and turn it onto the final axes (orthogonal Procrustes).
+
+    Also gives the variance of each coordinate before the turn, in which no row has had a say about its axes.
+    """
+    unturned = np.empty((rows.shape[0], whole.dimensions + 1), dtype=np.float32)
+    turned, folds = unturned.copy(), rng.permutation(len(unturned)) % FOLDS
+    for fold in range(FOLDS):
+        held = folds == fold
+        others = Reduction(*_principal_axes(rows[np.flatnonzero(~held)], whole.dimensions, rng))
+        left, _, right = np.linalg.svd(others.axes.T @ whole.axes)
+        turned[held] = unturned[held] = others(rows[np.flatnonzero(held)])
+        turned[held, :-1] = unturned[held, :-1] @ (left @ right)
+    return turned, np.square(unturned[:, :-1], dtype=np.float64).mean(axis=0)
+
+
+def _tiers(variances: Floats, count: int) -> list[slice]:
+    """Runs of axes whose order is owed to chance: `count` rows spread equal variances by (1 + √(axes / count))²."""
+    from scipy.optimize import isotonic_regression
+
+    falling, starts = isotonic_regression(variances, increasing=False).x, [0]
+    for axis, variance in enumerate(falling):
+        if variance * (1 + np.sqrt(len(falling) / count)) ** 2 < falling[starts[-1]]:
+            starts.append(axis)
+    return [slice(start, end) for start, end in pairwise([*starts, len(falling)])]
+
+
+def _settle(tier: slice, axes: Floats, reduced: Floats, variances: Floats, rng: np.random.Generator) -> None:
+    """Turn a tier's axes at random, in place, so that none of them is the one that happens to suit these rows best.
+
+    The tier's variance is too large after the Procrustes turn, which has seen the rows, and too small before it, on
+    axes from fewer rows. It is set to the geometric mean of the two.
+    """
+    size = tier.stop - tier.start
+    mixing = np.linalg.qr(rng.standard_normal((size, size), dtype=np.float32))[0]
+    found = np.square(reduced[:, tier], dtype=np.float64).mean(axis=0).sum()
+    axes[:, tier] = axes[:, tier] @ mixing
+    reduced[:, tier] = reduced[:, tier] @ mixing * np.clip((variances[tier].sum() / (found or 1)) ** 0.25, 0.8, 1)
 
 
 def _principal_axes(rows: Rows, dimensions: int, rng: np.random.Generator) -> tuple[Floats, Floats]:

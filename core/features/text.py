@@ -49,7 +49,7 @@ class TextEncoder:
         sample, unrepeated = _distinct_sample(texts, rng)
         counts = Counts.of(texts.take(sample))
         weights, _ = _weigh(counts, lexicon, vocabulary, own=1)
-        reduction, held_out = Reduction.fit(weights, dimensions or DIMENSIONS, rng)
+        reduction, held_out = Reduction.fit(weights, rng)
         topics = _name_topics(reduction.axes[:, : dimensions or DIMENSIONS], vocabulary, counts)
         encoder = cls(column, lexicon, vocabulary, reduction, topics, np.empty(0))
         coordinates, wording = encoder._read(texts, own=1)

@@ -1,5 +1,6 @@
 """Saliency maps for a chosen image: what speaks for its class, and what sets it apart from the reference."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from ..arrays import Floats
 from ..errors import SettingsError
 from ..features.images.encoder import ImageEncoder
 from ..features.images.extra import require_images
+from ..features.reduction import Reduction
 from .ensemble import PLAIN
 from .samples import PREDICTED, Samples
 
@@ -36,21 +38,31 @@ def saliency_maps(samples: Samples, sample: int, column: str) -> list[Saliency]:
         return []
     scorer, evidence = samples.scorer, samples.evidence(sample)
     names = {kind: f"{column}/{kind}" for kind in encoder.network_sets}
-    targets: dict[str | None, dict[str, Floats]] = {}
+    reductions = encoder.reductions
+    targets: dict[str | None, dict[str, Callable[[Floats], Floats]]] = {}
     predicted = samples.table[PREDICTED][sample].as_py() if PREDICTED in samples.groupings else None
     predicted = predicted if predicted in scorer.classes else scorer.predict(evidence)[0].as_py()
     if predicted is not None and set(names.values()) <= set(scorer.families):
-        weights = {kind: scorer.families[name][PLAIN, :-1] for kind, name in names.items()}
         index = scorer.classes.index(predicted)
-        targets[predicted] = {kind: each[:, index] - each.mean(axis=1) for kind, each in weights.items()}
+        targets[predicted] = {
+            kind: _logit_slope(reductions[kind], scorer.families[name], index) for kind, name in names.items()
+        }
     others = scorer.reference.rows != evidence.rows[0]
     targets[None] = {
-        kind: _away_from(scorer.reference.sets[name][others], evidence.sets[name][0]) for kind, name in names.items()
+        kind: _distance_slope(reductions[kind], scorer.reference.sets[name][others], evidence.sets[name][0])
+        for kind, name in names.items()
     }
-    heats = {target: saliency_map(encoder, thumbnail, directions) for target, directions in targets.items()}
+    heats = {target: saliency_map(encoder, thumbnail, slopes) for target, slopes in targets.items()}
     return [Saliency(target, heat, overlay(thumbnail, heat)) for target, heat in heats.items()]
 
 
-def _away_from(known: Floats, own: Floats) -> Floats:
-    """The gradient of the squared distance to the nearest known rows, up to a factor."""
-    return own - known[np.argsort(np.linalg.norm(known - own, axis=1))[:_NEIGHBOURS]].mean(axis=0)
+def _logit_slope(reduction: Reduction, family: Floats, index: int) -> Callable[[Floats], Floats]:
+    """Of the class's logit against the mean logit, in the regression with C = 1."""
+    weights = family[PLAIN, : reduction.dimensions]
+    return lambda features: reduction.axes @ (weights[:, index] - weights.mean(axis=1))
+
+
+def _distance_slope(reduction: Reduction, known: Floats, own: Floats) -> Callable[[Floats], Floats]:
+    """Of the squared distance to the mean of the nearest known rows, taken back among the network's features."""
+    nearest = known[np.argsort(np.linalg.norm(known - own, axis=1))[:_NEIGHBOURS]].mean(axis=0)
+    return lambda features: features - reduction.mean - reduction.axes @ nearest[:-1] * reduction.scale

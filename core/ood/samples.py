@@ -32,11 +32,11 @@ class Samples:
     """The reference's rows, then the window's. Rows without a score, such as unreadable images, are left out."""
 
     history: History
+    window: int
     scorer: Scorer
     windows: Ints
     positions: Ints
     """Where each sample is stored."""
-    in_reference: Bools
     vectors: Floats
     sources: tuple[str, ...]
     """The source column of each dimension of `vectors`."""
@@ -56,7 +56,11 @@ class Samples:
         table = table.drop_columns([name for name in (PREDICTED, LABEL) if table[name].null_count == len(table)])
         vectors = np.vstack([each.matrix for each in features])
         columns = tuple(features[0].variables[origin].source for origin in features[0].origins)
-        return cls(history, scorer, windows, np.concatenate(positions), windows != window, vectors, columns, table)
+        return cls(history, window, scorer, windows, np.concatenate(positions), vectors, columns, table)
+
+    @property
+    def in_reference(self) -> Bools:
+        return self.windows != self.window
 
     @property
     def rows(self) -> Ints:

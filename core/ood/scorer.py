@@ -52,7 +52,7 @@ class _Reading:
 class Scorer:
     """Fitted on the reference.
 
-    A column's distance is the mean of its sets' standardised neighbour distances; the ordinary columns count as one.
+    A column's distance is a soft maximum of its sets' standardised neighbour distances; ordinary columns count as one.
     These distances and the entropy become surprises, −ln P(a held-out reference row gets as much), and are added, as
     in Fisher's method. With s the surprise of that sum, the score is s / (s − ln rate).
     """
@@ -204,11 +204,17 @@ def _pool(
             every[reading.present] += reading.probabilities.mean(axis=0)
             plain[reading.present] += reading.probabilities[PLAIN]
             voters[reading.present] += 1
-    statistics = {column: np.mean(distances, axis=0) for column, distances in by_column.items()}
+    statistics = {column: _soft_maximum(np.array(distances)) for column, distances in by_column.items()}
     if not classes:
         return statistics, None
     voters[voters == 0] = np.nan
     return {**statistics, ENTROPY: entropy(every / voters)}, plain / voters
+
+
+def _soft_maximum(values: Floats) -> Floats:
+    """ln mean exp over the first axis. Unlike a mean, it does not drown a change that only one feature set sees."""
+    highest = values.max(axis=0)
+    return highest + np.log(np.exp(values - highest).mean(axis=0))
 
 
 def _total(statistics: Mapping[str, Floats], tails: Mapping[str, Tail], names: Iterable[str], count: int) -> Floats:

@@ -75,7 +75,7 @@ class ImageEncoder:
             readable = sample.filter(pa.array([isinstance(result, Description) for result in results]))
             codes = classes.take(pc.index_in(readable, paths.combine_chunks())).combine_chunks().dictionary_encode()
             targets = codes.indices.fill_null(-1).to_numpy()
-            extractor, coordinates = Extractor.fit(recipe, images, targets, dimensions, rng)
+            extractor, coordinates = Extractor.fit(recipe, images, targets, rng)
         scales = standards(np.array([image.measures[: len(APPEARANCE)] for image in images]), (0.01, 0.01, 0.01, 0.005))
         sampled = extractor.table(results, coordinates)
         del results, images

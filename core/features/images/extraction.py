@@ -15,7 +15,7 @@ from ..media import spread_out, to_vectors
 from ..reduction import Reduction
 from .describing import BATCH, Description, Recipe, describe_batch
 from .encoder import OVERALL
-from .tensors import in_even_batches, run_network
+from .tensors import run_network
 from .trained import SmallNetwork, train_networks
 from .visual_words import bags, fit_codebook
 
@@ -30,17 +30,15 @@ class Extractor:
 
     @classmethod
     def fit(
-        cls, recipe: Recipe, images: Sequence[Description], classes: Ints, leading: int, rng: np.random.Generator
+        cls, recipe: Recipe, images: Sequence[Description], classes: Ints, rng: np.random.Generator
     ) -> tuple[Self, dict[str, Floats]]:
         """The extractor, and the coordinates of these images in each feature set."""
         codebooks = {kind: fit_codebook(kind, [image.local[kind] for image in images], rng) for kind in images[0].local}
         small = np.array([image.small for image in images])
         weights = train_networks(small, classes, rng) if "trained" in recipe.features else []
         partly = cls(codebooks, {f"trained_{index + 1}": each for index, each in enumerate(weights)}, {})
-        fitted = {kind: Reduction.fit(rows, leading, rng) for kind, rows in partly._vectors(images)}
-        fitted[OVERALL] = Reduction.fit(
-            _blend({kind: held_out for kind, (_, held_out) in fitted.items()}), leading, rng
-        )
+        fitted = {kind: Reduction.fit(rows, rng) for kind, rows in partly._vectors(images)}
+        fitted[OVERALL] = Reduction.fit(_blend({kind: held_out for kind, (_, held_out) in fitted.items()}), rng)
         reductions = {kind: reduction for kind, (reduction, _) in fitted.items()}
         return replace(partly, reductions=reductions), {kind: held_out for kind, (_, held_out) in fitted.items()}
 
@@ -64,8 +62,9 @@ class Extractor:
             yield self.table(results, self._coordinates(images) if images else {})
 
     def _coordinates(self, images: Sequence[Description]) -> dict[str, Floats]:
-        sets = {kind: in_even_batches(self.reductions[kind], rows, BATCH) for kind, rows in self._vectors(images)}
-        return sets | {OVERALL: in_even_batches(self.reductions[OVERALL], _blend(sets), BATCH)}
+        """In double precision, whose roundings, which vary with the batch, are too small to reach what is stored."""
+        sets = {kind: self.reductions[kind](rows.astype(np.float64)) for kind, rows in self._vectors(images)}
+        return sets | {OVERALL: self.reductions[OVERALL](_blend(sets).astype(np.float64))}
 
     def table(self, results: Sequence[Description | str | None], coordinates: Mapping[str, Floats]) -> pa.Table:
         """A line for each result, None being a row without a path. `coordinates` covers the readable ones."""

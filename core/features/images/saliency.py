@@ -1,6 +1,6 @@
-"""Grad-CAM (Selvaraju et al. 2017): where in an image the networks find what moves its features in some direction."""
+"""Grad-CAM (Selvaraju et al. 2017): where in an image the networks find what raises some quantity."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from io import BytesIO
 
 import numpy as np
@@ -20,26 +20,37 @@ _HEAT = np.array([[0, 0, 4], [87, 16, 110], [188, 55, 84], [249, 142, 9], [252, 
 """From dark to bright, in an order that needs no colour vision."""
 
 
-def grad_cam(lower: torch.nn.Module, upper: torch.nn.Module, image: torch.Tensor, weights: Floats) -> Floats:
-    """ReLU(Σₖ αₖ Aᵏ) for the maps A = lower(image), where αₖ is the mean gradient of weights · upper(A) over map k."""
+Slope = Callable[[Floats], Floats]
+"""From a network's features, the gradient there of the quantity that is to be explained."""
+
+
+def grad_cam(
+    lower: torch.nn.Module, upper: torch.nn.Module, image: torch.Tensor, slope: Slope, pooled: bool = True
+) -> Floats:
+    """ReLU(Σₖ αₖ Aᵏ) for the maps A = lower(image), where αₖ is the mean of the quantity's gradient over map k.
+
+    The mean suits an `upper` that pools over the image. For one that weighs each place on its own, the gradient is
+    used place by place, as in HiResCAM (Draelos and Carin 2020).
+    """
     maps = lower(image).detach().requires_grad_()
     with torch.enable_grad():
-        (gradient,) = torch.autograd.grad(upper(maps)[0] @ torch.tensor(weights, dtype=torch.float32), maps)
-    return (gradient.mean(dim=(2, 3), keepdim=True) * maps.detach()).sum(dim=1)[0].relu().numpy()
+        features = upper(maps)[0]
+        (gradient,) = torch.autograd.grad(features, maps, torch.tensor(slope(features.detach().numpy())).float())
+    weights = gradient.mean(dim=(2, 3), keepdim=True) if pooled else gradient
+    return (weights * maps.detach()).sum(dim=1)[0].relu().numpy()
 
 
-def saliency_map(encoder: ImageEncoder, thumbnail: bytes, directions: Mapping[str, Floats]) -> Floats:
-    """The mean of the networks' maps, from 0 to 1, over a square.
+def saliency_map(encoder: ImageEncoder, thumbnail: bytes, slopes: Mapping[str, Slope]) -> Floats:
+    """The mean of the maps of some of `encoder.network_sets`, from 0 to 1, over a square.
 
-    `directions` gives, for feature sets in `encoder.network_sets`, a vector among their stored coordinates. Only
-    Driftscope's own networks are run, on the stored thumbnail.
+    Only Driftscope's own networks are run, on the stored thumbnail.
     """
     pixels = square(read_image(BytesIO(thumbnail), THUMBNAIL)[0], min(encoder.side, 2 * THUMBNAIL))
     total = np.zeros((_SHOWN, _SHOWN), dtype=np.float32)
-    for kind, direction in directions.items():
+    for kind, slope in slopes.items():
         network = pretrained() if kind == "pretrained" else SmallNetwork.with_weights(encoder.networks[kind])
         image = as_tensor((pixels if kind == "pretrained" else shrink(pixels, SIDE))[None]) * 2 - 1
-        heat = grad_cam(network.lower, network.upper, image, encoder.reductions[kind].axes @ direction[:-1])
+        heat = grad_cam(network.lower, network.upper, image, slope, pooled=kind == "pretrained")
         total += np.asarray(Image.fromarray(heat / (heat.max() or 1)).resize(total.shape, Image.Resampling.BICUBIC))
     return np.clip(total / (total.max() or 1), 0, 1)
 

@@ -31,17 +31,12 @@ def as_tensor(pixels: Pixels) -> torch.Tensor:
     return torch.from_numpy(pixels).permute(0, 3, 1, 2).float() / 255
 
 
-def in_even_batches(function: Callable[[np.ndarray], np.ndarray], items: np.ndarray, size: int) -> Floats:
-    """Apply a function to batches padded to one size, since kernels, and so roundings, are chosen by size."""
-    results = []
-    for start in range(0, max(len(items), 1), size):
-        batch = items[start : start + size]
-        padding = np.zeros((size - len(batch), *items.shape[1:]), dtype=items.dtype)
-        results.append(function(np.concatenate([batch, padding]))[: len(batch)])
-    return np.concatenate(results)
-
-
 def run_network(network: Callable[[torch.Tensor], torch.Tensor], pixels: Pixels, size: int | None = None) -> Floats:
-    with torch.inference_mode():
-        size = size or max(_PIXELS_AT_ONCE // pixels.shape[1] ** 2, 1)
-        return in_even_batches(lambda batch: network(as_tensor(batch)).numpy(), pixels, size)
+    """Batches are padded to one size, since kernels, and so roundings, are chosen by size."""
+    size, results = size or max(_PIXELS_AT_ONCE // pixels.shape[1] ** 2, 1), []
+    for start in range(0, len(pixels), size):
+        batch = pixels[start : start + size]
+        padded = np.pad(batch, ((0, size - len(batch)), (0, 0), (0, 0), (0, 0)))
+        with torch.inference_mode():
+            results.append(network(as_tensor(padded)).numpy()[: len(batch)])
+    return np.concatenate(results)

@@ -75,9 +75,12 @@ def _train(
         for batch in np.array_split(rng.permutation(len(padded)), max(len(padded) // _BATCH, 1))
     ]
     optimiser = torch.optim.AdamW([*network.parameters(), *head.parameters()])
+    norms = [layer for layer in network.lower if isinstance(layer, nn.BatchNorm2d)]
     with one_thread():
         for step, batch in enumerate(batches):
             optimiser.param_groups[0]["lr"] = 4e-3 * (1 - step / len(batches))
+            for norm in norms:
+                norm.momentum = max(0.1, 1 / (step + 1))  # Or a short training would keep the initial statistics.
             top, left = rng.integers(2 * _SHIFT + 1, size=2)
             logits = head(network(as_tensor(padded[batch, top : top + SIDE, left : left + SIDE])))
             optimiser.zero_grad()

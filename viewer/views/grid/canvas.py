@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 from bokeh.core.properties import value
 from bokeh.events import SelectionGeometry, Tap
-from bokeh.models import BoxSelectTool, ColumnDataSource, Column, HoverTool, Range1d
+from bokeh.models import BoxSelectTool, Column, ColumnDataSource, HoverTool, Range1d
 from bokeh.plotting import figure
 
 from ....core.arrays import Ints
 from ....core.ood.samples import Samples
 from ....core.ood.zooming import Grid
-from ...theme.colours import HIGHLIGHT, INK
+from ...theme.colours import HIGHLIGHT, INK, MUTED
 from ...theme.parts import FONT, div, show
 from ...theme.text import html, label
 from .classes import Classes
 from .faces import Faces
 
-WIDTH = 760
-PICTURE_CELL, TEXT_CELL = 30, 72
+WIDTH = 860
+PICTURE_CELL, TEXT_CELL = 30, 84
 """The pixels that a cell needs to show its own picture, or text. Smaller cells leave that to a few representatives."""
-_PICTURE, _CAPTION = (50, 50), (128, 48)
+_PICTURE, _CAPTION = (50, 50), (132, 52)
 """The size of a representative, in pixels."""
 _CHARACTER, _LINE = 5.9, 14
 
@@ -30,7 +30,7 @@ _CELLS = ("row", "x", "y", "side", "radius", "colour", "class", "score", "type",
 _LAYERS = {
     "cells": _CELLS,
     "veils": ("x", "y", "side"),
-    "frames": ("x", "y", "w", "h", "colour"),
+    "frames": ("x", "y", "w", "h", "colour", "border"),
     "pictures": ("row", "x", "y", "w", "h", "picture"),
     "captions": ("row", "x", "y", "text"),
 }
@@ -54,8 +54,8 @@ class GridCanvas:
         box = BoxSelectTool(renderers=[], persistent=False)
         self.plot = figure(
             name=name,
-            x_range=Range1d(0, 1),
-            y_range=Range1d(0, 1),
+            x_range=Range1d(-0.003, 1.003),
+            y_range=Range1d(-0.003, 1.003),
             tools=[box],
             active_drag=box,
             toolbar_location=None,
@@ -79,8 +79,10 @@ class GridCanvas:
         plot, sources = self.plot, self.sources
         plot.rect("x", "y", "side", "side", source=sources["cells"], fill_color="colour", line_color=None)
         plot.circle("x", "y", radius="radius", source=sources["cells"], fill_color="colour", line_color=None)
+        self.edges = plot.rect("x", "y", "side", "side", source=sources["cells"], fill_color=None, line_color=MUTED)
         self.targets = plot.rect("x", "y", 0.1, 0.1, source=sources["cells"], fill_alpha=0, line_color=None)
-        frame = {"fill_color": "white", "fill_alpha": 0.93, "line_color": "colour", "line_width": 4}
+        self.pointer = plot.rect([], [], 0.1, 0.1, fill_color=None, line_color=HIGHLIGHT, line_width=4)
+        frame = {"fill_color": "white", "fill_alpha": 0.93, "line_color": "colour", "line_width": "border"}
         plot.rect("x", "y", "w", "h", source=sources["frames"], **frame)
         plot.image_url("picture", "x", "y", "w", "h", source=sources["pictures"], anchor="center")
         lettering = {"text_font": value(FONT), "text_font_size": "11px", "text_color": INK, "text_line_height": 1.2}
@@ -88,7 +90,6 @@ class GridCanvas:
         plot.rect(
             "x", "y", "side", "side", source=sources["veils"], fill_color="white", fill_alpha=0.7, line_color=None
         )
-        self.pointer = plot.rect([], [], 0.1, 0.1, fill_color=None, line_color=HIGHLIGHT, line_width=4)
         return [self.targets]
 
     def show(self, title: str, grid: Grid, samples: Samples, faces: Faces, width: int) -> None:
@@ -99,6 +100,7 @@ class GridCanvas:
         for renderer in (self.targets, self.pointer):
             renderer.glyph.update(width=1 / grid.side, height=1 / grid.side)
         old, (x, y) = samples.in_reference[grid.shown], grid.centres().T
+        self.edges.visible = bool(old.any())
         hidden = np.bincount(grid.hosts, minlength=len(grid.shown)) - 1
         self.sources["cells"].data = {
             "row": samples.rows[grid.shown].astype(float),
@@ -168,8 +170,8 @@ def _face_layers(grid: Grid, samples: Samples, faces: Faces, colours: list[str],
     """Every sample's face if the cells are large enough, else those of some with high scores, in frames."""
     pictured = any(faces.pictures)
     chosen, centres, layers = np.arange(len(grid.shown)), grid.centres(), {}
-    if width / grid.side >= (PICTURE_CELL if pictured else TEXT_CELL):
-        inset = np.where(samples.in_reference[grid.shown], 0.64 if pictured else 0.8, 0.76 if pictured else 0.84)
+    if roomy := width / grid.side >= (PICTURE_CELL if pictured else TEXT_CELL):
+        inset = np.where(samples.in_reference[grid.shown], 0.64 if pictured else 0.7, 0.76 if pictured else 0.86)
         sizes = np.column_stack([inset, inset]) / grid.side
     else:
         size = np.array(_PICTURE if pictured else _CAPTION) / width
@@ -177,8 +179,9 @@ def _face_layers(grid: Grid, samples: Samples, faces: Faces, colours: list[str],
         centres, sizes = np.clip(centres[chosen], size / 2, 1 - size / 2), np.tile(size, (len(chosen), 1))
     sizes = sizes * faces.shapes[chosen]
     places = dict(zip("xywh", np.column_stack([centres, sizes]).T.tolist(), strict=True))
-    if not pictured or len(chosen) < len(grid.shown):
-        layers["frames"] = {**places, "colour": [colours[position] for position in chosen]}
+    if not (pictured and roomy):
+        borders = [0 if roomy else 5 if pictured else 3] * len(chosen)
+        layers["frames"] = {**places, "colour": [colours[position] for position in chosen], "border": borders}
     rows = samples.rows[grid.shown[chosen]].tolist()
     if pictured:
         blank = "data:image/svg+xml,%3Csvg xmlns='http://www.w3.org/2000/svg' width='1' height='1'/%3E"
@@ -194,7 +197,8 @@ def _fitted(lines: list[str], prose: bool, width: float, height: float) -> str:
     """As much of the text as fits a box of so many pixels."""
     columns, count = max(int((width - 6) / _CHARACTER), 4), max(int((height - 4) / _LINE), 1)
     if prose:
-        lines = textwrap.wrap(lines[0], columns, max_lines=count, placeholder="…")
+        unspaced = lines[0].count(" ") < len(lines[0]) / 20
+        lines = textwrap.wrap(lines[0], columns, max_lines=count, placeholder="…", break_long_words=unspaced)
     else:
         named = (line.rpartition(": ") for line in lines[:count])
         lines = [f"{label(name, max(columns - len(value) - 1, 4))} {value}" for name, _, value in named]

@@ -96,7 +96,11 @@ def context_html(samples: Samples, sample: int) -> Markup:
     if faces.prose:
         pairs = zip(captions, faces.lines, strict=True)
         return join(
-            [values, title, html("<ul>{}</ul>", join(html("<li><b>{}</b> {}</li>", c, t[0]) for c, t in pairs))]
+            [
+                values,
+                title,
+                html("<ul>{}</ul>", join(html("<li><b>{}</b> {}</li>", c, shorten(t[0], 130)) for c, t in pairs)),
+            ]
         )
     unusual = [name for name in samples.unusual_columns(np.array([sample]), MOST_VALUES)[0] if name in own]
     order = list(dict.fromkeys([*unusual, *names]))[:MOST_VALUES]

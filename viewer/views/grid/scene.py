@@ -6,8 +6,10 @@ from typing import Self
 import numpy as np
 
 from ....core.arrays import Ints
+from ....core.features.keywords import component_keywords
 from ....core.ood.samples import Samples
 from ....core.ood.zooming import Hierarchy, Level
+from ...theme.colours import component_name
 from .classes import Classes
 from .faces import Faces
 
@@ -28,6 +30,8 @@ class Scene:
     root: Level
     level: Level
     faces: tuple[Faces, ...]
+    keywords: dict[str, str]
+    """What to add to the name of a component of texts."""
 
     @classmethod
     def overview(cls, samples: Samples, mode: str, side: int, classes: Classes, hidden: frozenset[str]) -> Self:
@@ -38,7 +42,9 @@ class Scene:
             samples.vectors, samples.scores, samples.in_reference, side, samples.history.settings.seed
         )
         root = hierarchy.top([np.flatnonzero(wanted & parts.get(title, True)) for title in MODES[mode]])
-        return cls(samples, mode, hierarchy, root, root, ()).at(root)
+        described = component_keywords(samples.history, samples.window, most=3).items()
+        keywords = {component_name(component): f": {', '.join(words)}" for component, words in described}
+        return cls(samples, mode, hierarchy, root, root, (), keywords).at(root)
 
     def at(self, level: Level) -> Self:
         return replace(self, level=level, faces=tuple(Faces.of(self.samples, grid.shown) for grid in level.grids))

@@ -150,7 +150,7 @@ class GridView(View):
         self._filling = True
         self.grouping.update(options=scene.samples.groupings, value=grouping)
         self.legend.update(
-            labels=[shorten(name, 24) for name in classes.names],
+            labels=[shorten(name, 24) + scene.keywords.get(name, "") for name in classes.names],
             active=[code for code, name in enumerate(classes.names) if name not in self._hidden],
             stylesheets=[legend_css(classes.colours)],
         )
