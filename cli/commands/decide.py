@@ -92,7 +92,9 @@ def _report(store: "Store", decision: Decision, outcome: "Outcome", undone: bool
         built = learners(store, decision.window).to_pylist()[-1]
         out.print(f"The new learner is {built['learner']}, trained on {counted(built['rows'], 'row')}.")
     line = store.summary(decision.window)
-    out.print(f"The degree of window {decision.window} is {line['degree']:.3f} before, {line['degree_after']:.3f} after.")
+    out.print(
+        f"The degree of window {decision.window} is {line['degree']:.3f} before, {line['degree_after']:.3f} after."
+    )
 
 
 def _list(store: "Store", window: int | None) -> None:

@@ -19,8 +19,9 @@ class Blend:
     """a·linear(x) + (1 − a)·trees(x).
 
     The linear model is steady on few or noisy rows and extrapolates; the trees find interactions and ignore useless
-    columns. Each tree leaves out a sixth of the rows, and a minimises the squared error on the rows left out. The
-    linear model is judged on rows that it has seen, so a is at most 1/2 unless it has many rows for each coefficient.
+    columns. Each tree leaves out a sixth of the rows, and a minimises the squared error on the rows left out. That
+    flatters the linear model, which has seen them, so a is at most 1/2; only a numeric target with many rows for each
+    coefficient may go further.
     """
 
     def __init__(self, numeric: bool, seed: int) -> None:
@@ -36,7 +37,8 @@ class Blend:
         self._slopes, self._intercepts = np.atleast_2d(linear.coef_).T, linear.intercept_
         gap = self._linear(matrix) - held_out
         best = np.sum(gap * (truth - held_out)) / max(np.sum(gap * gap), 1e-300)
-        self._linear_share = np.clip(best, 0, max(0.5, 1 - 10 * self._slopes.size / len(matrix)))
+        most = max(0.5, 1 - 10 * self._slopes.size / len(matrix)) if self._numeric else 0.5
+        self._linear_share = np.clip(best, 0, most)
         return self
 
     def outputs(self, matrix: Floats) -> Floats:

@@ -18,7 +18,7 @@ from ..store.reader import Store
 def decide(
     store: str | PathLike[str], decision: Decision | Sequence[Decision], progress: Progress | None = None
 ) -> Outcome:
-    """Log a decision, or several, and recompute the windows from theirs on. If one cannot take effect, none is logged."""
+    """Log decisions, and recompute the windows from theirs on. If one cannot take effect, none is logged."""
     decisions = [decision] if isinstance(decision, Decision) else list(decision)
     opened = Store(store)
     with locked(opened.path):

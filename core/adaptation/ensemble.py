@@ -4,7 +4,7 @@ Each mistake multiplies a learner's weight by β. Old mistakes fade, so that a l
 
     w_j = β^(N·(loss_j − least loss)),
 
-where loss_j is j's mean mistake over about the last N = 100 labelled rows. A learner with w_j < θ rests: it is still scored,
+where loss_j is j's mean mistake over about the last N labelled rows. A learner with w_j < θ rests: it is still scored,
 but does not vote. For a row x, the vote of j counts in proportion to w_j / d_j(x)², where d_j(x) is the distance from
 x to the nearest of j's training rows.
 """
@@ -120,9 +120,9 @@ class Ensemble:
         right = outputs[np.arange(len(targets)), targets.astype(np.int64)]
         return float(np.mean(np.einsum("rc,rc->r", outputs, outputs) - 2 * right + 1) / 2)
 
-    def reweigh(self, poll: Poll, targets: Floats) -> None:
+    def reweigh(self, poll: Poll, targets: Floats, forget: bool = False) -> None:
         """Charge every learner, resting or not, with its mistakes on newly labelled rows."""
-        fresh = -np.expm1(-len(targets) / FADE_ROWS)
+        fresh = 1.0 if forget else -np.expm1(-len(targets) / FADE_ROWS)
         for learner in self.learners:
             mistakes = self.mistakes(poll.outputs(learner, self.target.width), targets)
             learner.loss += float(fresh * (mistakes - learner.loss))

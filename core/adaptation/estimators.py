@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 from scipy.special import softmax
-from sklearn.base import is_classifier
+from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils import all_estimators
 
 from ..arrays import Floats
@@ -33,6 +33,8 @@ def build_estimator(text: str, numeric: bool, seed: int) -> Any:
         return TransformedTargetRegressor(SVR(), transformer=StandardScaler()) if numeric else SVC()
     try:
         estimator = _build(ast.parse(text.strip(), mode="eval").body)
+        if not isinstance(estimator, BaseEstimator):
+            raise SyntaxError
         parameters = estimator.get_params()
     except (SyntaxError, ValueError, TypeError, AttributeError, RecursionError) as error:
         cause = "it is not the name of an estimator or a call of one" if isinstance(error, SyntaxError) else error

@@ -73,7 +73,11 @@ class Memory:
             self.end += len(piece)
 
     def last(self, count: int) -> Span:
-        return max(0, self.end - count), self.end
+        """The latest `count` examples, as far as they are still held."""
+        page = -(-self.end // PAGE_ROWS)
+        while page - 1 in self._pages:
+            page -= 1
+        return min(self.end, max(page * PAGE_ROWS, self.end - count)), self.end
 
     def read(self, span: Span) -> Examples:
         """The examples of a span, which must not be empty."""

@@ -159,7 +159,9 @@ def ensemble_model(history: History, window: int | None = None) -> EnsembleClass
             f"There is no model at window {window}. It needs the adaptation stage, --label, and labels of two classes."
         )
     own = {name: part for name, part in state.items() if name.startswith(("ensemble", "page-", "learner-"))}
-    return _model(history.settings, history.schema, {"features": history.state(REFERENCE, "features"), "adaptation": own})
+    return _model(
+        history.settings, history.schema, {"features": history.state(REFERENCE, "features"), "adaptation": own}
+    )
 
 
 def load_model(path: str | PathLike[str]) -> EnsembleClassifier | EnsembleRegressor:

@@ -17,6 +17,13 @@ class FitError(SettingsError):
     """The chosen estimator refuses its parameters or its rows."""
 
 
+def fences(values: Floats, reach: float) -> tuple[Floats, Floats]:
+    """By column, the range of the middle 98%, widened on each side by `reach` times itself."""
+    low, high = np.quantile(values, [0.01, 0.99], axis=0, method="nearest")
+    margin = reach * np.where(high > low, high - low, np.maximum(np.ptp(values, axis=0), 1))
+    return low - margin, high + margin
+
+
 @dataclass(frozen=True)
 class Scaling:
     """Standardises by a learner's own rows, which the reference's scaling may no longer suit, and tames outliers."""
@@ -28,10 +35,9 @@ class Scaling:
 
     @classmethod
     def fit(cls, matrix: Floats) -> Self:
-        low, high = np.quantile(matrix, [0.01, 0.99], axis=0, method="nearest")
-        reach = np.where(high > low, high - low, np.maximum(np.ptp(matrix, axis=0), 1))
-        clipped = matrix.clip(low - reach, high + reach)
-        return cls(low - reach, high + reach, clipped.mean(axis=0), np.maximum(clipped.std(axis=0), 0.1))
+        low, high = fences(matrix, 1)
+        clipped = matrix.clip(low, high)
+        return cls(low, high, clipped.mean(axis=0), np.maximum(clipped.std(axis=0), 0.1))
 
     def apply(self, matrix: Floats) -> Floats:
         return np.ascontiguousarray((matrix.clip(self.low, self.high) - self.centre) / self.spread, dtype=np.float32)
@@ -82,7 +88,7 @@ class Recipe:
         estimator, matrix = self.build(), scaling.apply(examples.matrix)
         try:
             with warnings.catch_warnings(action="ignore"):
-                estimator.fit(matrix, examples.targets if self.numeric else codes)
+                estimator.fit(matrix, examples.targets.clip(*fences(examples.targets, 10)) if self.numeric else codes)
                 estimator.outputs(matrix[:1])
         except (ValueError, TypeError, AttributeError, NotImplementedError) as error:
             cause = " ".join(str(error).split()).rstrip(".")

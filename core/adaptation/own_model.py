@@ -22,7 +22,7 @@ class OwnModel:
         return None if column is None else rows[column.name]
 
     def confidences(self, rows: pa.Table) -> Floats | None:
-        """The probability of each row's predicted class; None without probability columns. Percentages are taken too."""
+        """The probability of each row's predicted class; None without probability columns. Percentages work too."""
         columns = self.schema.with_role("probability")
         if not columns:
             return None

@@ -24,7 +24,11 @@ def learner_rows(history: History, window: int, learner: int) -> Ints:
         parts = history.state(born, "adaptation")
         meta = parts["ensemble"].meta
         for span in (described["span"] for described in meta["learners"] if described["id"] == learner):
-            own = Memory.load(parts, meta["remembered"]).read(span) if span else Examples.load(parts[f"learner-{learner}"])
+            own = (
+                Memory.load(parts, meta["remembered"]).read(span)
+                if span
+                else Examples.load(parts[f"learner-{learner}"])
+            )
             return np.unique(own.rows)
     return np.empty(0, dtype=np.int64)
 

@@ -23,7 +23,7 @@ from .own_model import OwnModel
 from .past import Revisited, late_examples, repeated_results, revisit
 from .predicting import predict
 from .recording import Before
-from .scoring import Scorer, Verdicts, measure
+from .scoring import Scorer, measure
 from .svm_window import Progress, SvmWindow
 from .tables import SVM_WINDOW
 from .target import MAX_CLASSES, Column, Target
@@ -92,12 +92,13 @@ class AdaptationStage(Stage):
         summary |= (measure(self._target, rows) if self._label else {}) | verdicts.summary
         targets = self._target.encode(rows["label"])
         progress = Progress()
-        try:
-            if len(lesson := self._lesson(work, targets, revisited, rng)):
-                same = np.array_equal(lesson.rows, window.row_numbers[window.repeated :])
-                progress = self._learn(work, lesson, poll if same else Poll(lesson.matrix), verdicts, before)
-        except FitError as error:
-            notes.append(f"{error} No learner was built.")
+        if len(lesson := self._lesson(work, targets, revisited, rng)):
+            start = self._trainer.memory.end
+            self._trainer.memory.append(lesson)
+            progress = self._follow_svm(work)
+            same = np.array_equal(lesson.rows, window.row_numbers[window.repeated :])
+            changed_at = max(start, progress.change_at) if verdicts.ensemble_worsened else None
+            notes += self._learn(window.number, lesson, poll if same else Poll(lesson.matrix), changed_at, before)
         notes += self._analyst.apply(work, self._trainer, targets, rng)
         self._trainer.prune()
         notes += self._retirements(before)
@@ -162,19 +163,20 @@ class AdaptationStage(Stage):
         own = Examples(work.features.matrix, targets, window.row_numbers).take(chosen)
         return Examples.join([*late_examples(work, past, self._target, most - len(own), rng), own])
 
-    def _learn(self, work: Work, lesson: Examples, poll: Poll, verdicts: Verdicts, before: Before) -> Progress:
-        trainer, start = self._trainer, self._trainer.memory.end
-        trainer.memory.append(lesson)
-        progress = self._follow_svm(work)
+    def _learn(self, window: int, lesson: Examples, poll: Poll, changed_at: int | None, before: Before) -> list[str]:
+        trainer, notes = self._trainer, []
         if not trainer.ensemble.learners:
-            trainer.begin(trainer.recent()[0], work.window.number)
-            return progress
+            try:
+                trainer.begin(trainer.recent()[0], window)
+            except FitError as error:
+                notes.append(f"{error} There is no model yet.")
+            return notes
         before.scores = recording.learner_scores(trainer.ensemble, poll, lesson.targets)
         if self.context.settings.adapt == "auto":
-            trainer.score(poll, lesson.targets)
-            trainer.grow(work.window.number, max(start, progress.change_at) if verdicts.ensemble_worsened else None)
+            trainer.score(poll, lesson.targets, changed_at is not None)
+            notes = trainer.grow(window, changed_at)
             trainer.prune()
-        return progress
+        return notes
 
     def _follow_svm(self, work: Work) -> Progress:
         if not self._has_svm:

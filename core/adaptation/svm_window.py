@@ -103,6 +103,9 @@ class SvmWindow:
     def follow(self, memory: Memory, embed: Embed = np.asarray) -> Progress:
         """Take in the examples that the memory has gained. `embed` makes wide rows narrow, and must never change."""
         self._embed = embed
+        if self._end < memory.last(memory.end)[0]:  # switched on in a branch, after the rows were forgotten
+            self._start = self._end = memory.last(MOST_ROWS)[0]
+            self._errors, self._trained = self._errors[:0], None
         progress, first = Progress(), self._end
         if first == memory.end:
             return progress

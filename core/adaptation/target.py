@@ -11,6 +11,8 @@ from ..arrays import Floats
 from ..sources.schema import ARROW_TYPES, Kind
 
 MAX_CLASSES = 500
+LARGEST = 1e100
+"""Squares of numbers up to this size can be summed."""
 
 Column = pa.Array | pa.ChunkedArray
 
@@ -43,7 +45,7 @@ class Target:
     def encode(self, labels: Column) -> Floats:
         codes = labels if self.numeric else pc.index_in(labels, pa.array(self.classes, self.type))
         values = codes.cast(pa.float64()).to_numpy(zero_copy_only=False)
-        return np.where(np.isfinite(values), values, np.nan)
+        return np.where(np.isfinite(values), values.clip(-LARGEST, LARGEST), np.nan)
 
     def decode(self, values: Floats) -> pa.Array:
         column = pa.array(values, pa.float64(), from_pandas=True)

@@ -11,7 +11,7 @@ from ..store.part import Part
 from .ensemble import Ensemble, Poll
 from .examples import Examples, Memory, Span
 from .learner import Learner, Origin
-from .models import Recipe
+from .models import FitError, Recipe
 from .target import Target
 
 SHORTEST, MIDDLE, LONGEST = 1, 2, 3
@@ -52,21 +52,22 @@ class Trainer:
             self.add(0, window, "reference", examples)
             self._renewed = dict.fromkeys(HORIZONS, self.memory.end)
 
-    def score(self, poll: Poll, targets: Floats) -> None:
-        """Weigh the learners by the examples that were last added to the memory."""
+    def score(self, poll: Poll, targets: Floats, changed: bool) -> None:
+        """Weigh the learners by the examples that were last added to the memory. A change voids their older record."""
         ensemble = self.ensemble
         outputs = ensemble.vote(poll).outputs
-        fresh = 1.0 if self._usual_loss is None else float(-np.expm1(-len(targets) / USUAL_ROWS))
         errors = np.abs(outputs[:, 0] - targets) if ensemble.target.numeric else outputs.argmax(axis=1) != targets
         if errors.any():
             self._erred = self.memory.end
+        fresh = 1.0 if self._usual_loss is None else float(-np.expm1(-len(targets) / USUAL_ROWS))
         if ensemble.target.numeric:
-            ensemble.scale += fresh * (float(errors.mean()) - ensemble.scale)
-        self._usual_loss = (1 - fresh) * (self._usual_loss or 0.0) + fresh * ensemble.mistakes(outputs, targets)
-        ensemble.reweigh(poll, targets)
+            ensemble.scale += fresh * (float(np.median(errors)) - ensemble.scale)
+        if not changed:
+            self._usual_loss = (1 - fresh) * (self._usual_loss or 0.0) + fresh * ensemble.mistakes(outputs, targets)
+        ensemble.reweigh(poll, targets, forget=changed)
 
-    def grow(self, window: int, changed_at: int | None) -> None:
-        """Build the learners that are due.
+    def grow(self, window: int, changed_at: int | None) -> list[str]:
+        """Build the learners that are due, and give a note for each that the estimator refuses.
 
         After a change of concept, the shorter horizons start again from the change at once. The longest goes on as
         before, in case the change was only a bad spell.
@@ -74,7 +75,7 @@ class Trainer:
         end = self.memory.end
         if changed_at is not None:
             self._concept_start = changed_at
-        built = set()
+        built, notes = set(), []
         for digit, divisor in HORIZONS.items():
             start, _ = self.memory.last(self.settings.learner_rows // divisor)
             span = start if digit == LONGEST else max(start, self._concept_start), end
@@ -84,7 +85,11 @@ class Trainer:
                 self._renewed[digit] = end
                 if span not in built:
                     built.add(span)
-                    self._renew(100 * window + digit, window, span, restart)
+                    try:
+                        self._renew(100 * window + digit, window, span, restart)
+                    except FitError as error:
+                        notes.append(f"{error} That learner was left out.")
+        return notes
 
     def add(self, number: int, window: int, origin: Origin, examples: Examples, span: Span | None = None) -> Learner:
         """Train a learner, with the weight of the best one so far."""
@@ -111,14 +116,11 @@ class Trainer:
 
     def _renew(self, number: int, window: int, span: Span, restart: bool) -> None:
         """A new learner has no record yet. It takes over its predecessor's, or after a change the ensemble's usual."""
-        previous = self._newest(number % 100)
+        previous = self._newest(number % 100) or max(self.ensemble.learners, key=lambda old: len(old.examples))
         learner = self.add(number, window, "auto", self.memory.read(span).distinct(), span)
-        if restart:
-            learner.loss = min(learner.loss, self._usual_loss or 0.0)
-        elif previous is not None:
-            learner.loss = previous.loss
-            if number % 100 == SHORTEST and previous.status == "auto":
-                self._retire(previous)
+        learner.loss = min(learner.loss, self._usual_loss or 0.0) if restart else previous.loss
+        if not restart and previous.id % 100 == number % 100 == SHORTEST and previous.status == "auto":
+            self._retire(previous)
 
     def _newest(self, digit: int) -> Learner | None:
         return next((old for old in reversed(self.ensemble.learners) if old.id % 100 == digit), None)
