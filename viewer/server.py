@@ -87,6 +87,10 @@ class _Guarded(BokehTornado):
             return self.get_handler_delegate(request, _Refusal, {"problem": problem})
         return super().find_handler(request, **options)
 
+    def new_connection(self, protocol: Any, socket: Any, *others: Any) -> Any:
+        socket.set_nodelay(True)  # a change is many small messages, which must not wait for each other's receipts
+        return super().new_connection(protocol, socket, *others)
+
     def resources(self, absolute_url: str | bool | None = None) -> Resources:
         components: Any = ["bokeh", "bokeh-gl", "bokeh-widgets", "bokeh-tables"]
         return Resources(

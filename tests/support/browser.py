@@ -25,7 +25,10 @@ window.model = (name) => {
 window.view = (name) => Bokeh.index.find_one(model(name))
 window.columns = (source) =>
   Object.fromEntries(source.columns().map((key) => [key, Array.from(source.get_column(key))]))
-window.frames_drawn = () => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))
+window.frames_drawn = async () => {
+  await Promise.all([...Bokeh.index.all_views()].filter((view) => view.pause).map((plot) => plot.ready))
+  await new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))
+}
 """
 
 

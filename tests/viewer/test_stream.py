@@ -84,7 +84,7 @@ def test_points_hover_and_click_show_the_stored_rows_as_text(open_viewer, monthl
     assert {QUIET - 1, QUIET} <= set(viewer.data("timeline-ticks")["window"])
 
     drifting = np.array(results["row"])[results["carries_drift"]].tolist()
-    assert selected(viewer.press("Clear").press(f"Select the {len(drifting)} drifting rows")) == drifting
+    assert selected(viewer.press("Clear").press("Select the drifting rows")) == drifting
     viewer.press("Density diff")
     offered = viewer.element("diff-against").locator("option").all_inner_texts()
     viewer.element("diff-against").locator("select").select_option(label=next(o for o in offered if "learner" in o))

@@ -2,6 +2,7 @@
 // Whatever comes from the store is set as text, never as HTML.
 window.driftscope = (() => {
   const PLAY_PAUSE_MS = 1300
+  const LONGEST_HOLD_MS = 700
   const NOTICE_MS = 6000
   const OUTCOME_COLOURS = {a: "#d9584e", s: "#e9b454"}
   const element = (id) => document.getElementById(id)
@@ -15,16 +16,33 @@ window.driftscope = (() => {
   let playing = false
   let playTimer = null
   let noticeTimer = null
+  let held = null
 
   const answered = () => (page.shown?.answered ?? 0) === sent
   const idle = () => page !== null && answered() && waiting === null && !page.busy
   const last = () => page.stream.outcomes.length - 1
+
+  // A new window arrives in many messages, and Bokeh would repaint every plot after several of them.
+  function holdPlots() {
+    if (held !== null) return
+    const plots = [...page.document.all_models].filter((model) => "hold_render" in model.properties)
+    for (const plot of plots) plot.setv({hold_render: true}, {sync: false})
+    held = {plots, timer: setTimeout(releasePlots, LONGEST_HOLD_MS)}
+  }
+
+  function releasePlots() {
+    if (held === null) return
+    clearTimeout(held.timer)
+    for (const plot of held.plots) plot.setv({hold_render: false}, {sync: false})
+    held = null
+  }
 
   // One request is under way at a time, so a dragged slider never queues up windows that nobody will see.
   function ask(wish) {
     if (page === null || body.classList.contains("plain")) return
     waiting = {...waiting, ...wish}
     if (answered()) {
+      if ("window" in waiting) holdPlots()
       page.request = {...waiting, number: ++sent}
       waiting = null
     }
@@ -162,6 +180,7 @@ window.driftscope = (() => {
       drawn[name] = page[name]
       if (page[name] || name === "busy") paint(page[name])
     }
+    if (idle()) releasePlots()
     keepPlaying()
   }
 

@@ -29,7 +29,9 @@ class SelectionPanel(View):
         super().__init__(state)
         self.combine = RadioButtonGroup(labels=list(COMBINE.values()), active=0, name="selection-combine")
         self.download = Button(label="Download CSV", name="selection-download")
-        self.drifting = Button(button_type="primary", name="selection-drifting", visible=False)
+        self.drifting = Button(
+            label="Select the drifting rows", button_type="primary", name="selection-drifting", visible=False
+        )
         self.clear = Button(label="Clear", name="selection-clear")
         self.summary = div(NOTHING, name="selection-summary", styles={"--table-height": f"{height}px"})
         hint = "How the selected rows differ from the reference. A further lasso starts anew, adds or narrows."
@@ -47,9 +49,7 @@ class SelectionPanel(View):
         self.combine.active = list(COMBINE).index(state.combine)
         self.download.disabled = not len(rows)
         self.clear.disabled = not (len(rows) or len(state.pinned) or state.brushed)
-        drifting = state.summary["drifting_rows"] or 0
-        self.drifting.label = f"Select the {count(drifting, 'drifting row')}"
-        self.drifting.visible = drifting > 0 and not len(rows)
+        self.drifting.visible = bool(state.summary["drifting_rows"]) and not len(rows)
         if changed & {"store", "selected"}:
             state.background.run(
                 "Summarising the selection",
