@@ -15,9 +15,13 @@ from .probes import CONDITIONAL, NONE, QUALITY, UNCOVERED, Test, among
 from .summary import Kind
 
 SUSPECT_Z = 2.5
+"""Once there is an alarm, a finding counts as a hint from this z-score on."""
 TIED = 0.1
-"""The partial correlation from which one variable's fault can explain another's residuals."""
+"""From this partial correlation × distance moved on, faults in other variables can explain a variable's residuals."""
 UNCOVERED_EXCESS = 0.03
+"""The share of the rows that must be new, unless these are the strongest finding."""
+RARE = 0.05
+"""Surprising rows are new only at a level that fewer of the reference's rows reach."""
 UNEXPLAINED = 0.5
 """The part of the evidence that may remain once the regimes are reweighed, for a change to be one of proportions."""
 PLAINEST_FIRST = (
@@ -65,16 +69,15 @@ def assign_blame(detector: Detector, findings: Findings, alpha: float) -> Blame:
     weight[detector.model.modelled] += _excess_surprise(detector, findings)
     suspect = _largest(findings, strength, size) > SUSPECT_Z
     order = np.lexsort((-weight, ~suspect))
-    evident = _largest(findings, -findings.log_p - 1e9 * ~own, size) >= -limit
+    evident = _largest(findings, np.where(own, -findings.log_p, -np.inf), size) >= -limit
     drifted = np.zeros(size, bool)
     drifted[order[0]] = True
     for variable in order[log_p[order] <= limit]:
         drifted[variable] |= evident[variable] or not _follows(detector, findings, variable, drifted, limit)
     order = order[np.argsort(~drifted[order], kind="stable")]
     leads = {int(variable): _leads(findings, variable, limit) for variable in order[: drifted.sum()]}
-    return Blame(
-        order, log_p, drifted, leads, _kind(detector, findings, leads[order[0]][0], limit), bool(log_p.min() > limit)
-    )
+    kind = _kind(detector, findings, leads[order[0]][0], limit)
+    return Blame(order, log_p, drifted, leads, kind, joint=bool(log_p.min() > limit))
 
 
 def _largest(findings: Findings, values: Floats, size: int) -> Floats:
@@ -100,12 +103,14 @@ def _follows(detector: Detector, findings: Findings, variable: int, drifted: Boo
     if not (drifted[findings.variable[pairs]] | drifted[findings.partner[pairs]]).all():
         return False
     modelled = detector.model.modelled
-    return not (mine & ~pairs).any() or bool(
-        (detector.model.ties[modelled == variable] * drifted[modelled] > TIED).any()
-    )
+    blamed = np.flatnonzero(drifted[modelled])
+    reach = np.maximum((findings.rows.z[blamed] ** 2).mean(axis=1), 1)
+    pull = np.sqrt(detector.model.ties[modelled == variable][:, blamed] ** 2 @ reach)
+    return bool((pull > TIED).any() or not (mine & ~pairs).any())
 
 
 def _leads(findings: Findings, variable: int, limit: float) -> list[int]:
+    """The strongest finding of each test that is nearly as strong as any. Of categories, one that grew comes first."""
     mine = np.flatnonzero((findings.variable == variable) | (findings.partner == variable))
     mine = mine[np.argsort(findings.log_p[mine], kind="stable")]
     strength = np.abs(findings.z[mine])
@@ -122,20 +127,17 @@ def _leads(findings: Findings, variable: int, limit: float) -> list[int]:
 def _kind(detector: Detector, findings: Findings, lead: int, limit: float) -> Kind:
     if findings.test[lead] in QUALITY:
         return "quality"
-    beyond = (
-        among(findings.test, UNCOVERED)
-        & ((findings.test != Test.NOVELTY) | (findings.expected < 0.05))
-        & (findings.z > SUSPECT_Z)
-    )
-    if (beyond & (findings.observed - findings.expected >= UNCOVERED_EXCESS)).any() or beyond[findings.log_p.argmin()]:
+    probes, left = detector.probes, np.abs(detector.reweighed(findings))
+    z, observed, expected = (figure[: len(left)] for figure in (findings.z, findings.observed, findings.expected))
+    beyond = among(probes.test, UNCOVERED) & (np.minimum(z, left) > SUSPECT_Z)
+    beyond &= (probes.test != Test.NOVELTY) | (expected < RARE)
+    if (beyond & (observed - expected >= UNCOVERED_EXCESS)).any() or beyond[findings.log_p[: len(left)].argmin()]:
         return "uncovered"
-    probes = detector.probes
-    left = np.abs(detector.reweighed(findings))
     left[among(probes.test, (Test.CATEGORY, Test.REGIMES))] = 0
     if (findings.log_p[findings.test == Test.CATEGORY] <= limit).any():
         categorical = np.append(detector.model.categorical, False)
         left[categorical[probes.variable] | categorical[probes.partner]] = 0
     elif not len(findings.grown_regimes):
         return "shifted"
-    strongest = np.abs(findings.z[: len(left)]).max()
+    strongest = np.abs(z).max()
     return "proportions" if left.max() < max(UNEXPLAINED * strongest, min(3.5, 0.8 * strongest)) else "shifted"

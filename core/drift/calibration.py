@@ -14,6 +14,7 @@ DEPENDENCE_LEVEL = 0.005
 SMALLEST_SHARE = 0.05
 """The smallest change of a share that counts, as a part of the smallest effect: 0.5% of the rows by default."""
 GRADED = (Test.MEAN, Test.SPREAD, Test.CATEGORY, Test.RESIDUAL, Test.RESIDUAL_SPREAD, Test.CORRELATION)
+"""The tests whose scores are near enough to normal to show dependence."""
 KIN = (
     (Test.RANGE, Test.SPREAD, 0.5),
     (Test.SHAPE, Test.SPREAD, 0.7),
@@ -44,6 +45,7 @@ class Calibration:
         self.dependent = bool(len(log_p) and log_p.min() + np.log(len(log_p)) < np.log(DEPENDENCE_LEVEL))
         self.smooth = serial_correlation(seen.z) > SMOOTH
         self.kin, self.kinship = _kin(probes)
+        # A residual's smallest effect is in standard deviations of the variable, which may be many of its own.
         self.most_rows = np.full(len(test), most_rows(min_effect))
         residuals = test == Test.RESIDUAL
         if residuals.any():
@@ -60,7 +62,10 @@ class Calibration:
         return tau, np.where(self.shares & (tau == 1), 1e9, np.minimum(freedom[self.kin], sure))
 
     def z_scores(self, count: Floats, mean: Floats, tau: Floats, freedom: Floats) -> Floats:
-        """For probes with `count` known scores in the window, whose mean is `mean`."""
+        """For probes with `count` known scores in the window, whose mean is `mean`.
+
+        Both sides count as their effective numbers of independent rows, and as no more than the smallest effect allows.
+        """
         moments = self.moments
         expected = np.clip(mean, self.low, self.high)
         rows, reference_rows = np.maximum(count, 1e-9) / tau, np.maximum(moments.count, 1e-9) / tau

@@ -143,9 +143,8 @@ class Detector:
         change = calibration.by_regime @ (findings.rows.reading.membership.mean(axis=1) - calibration.proportions)
         mean = findings.observed[:size] - change
         mean[calibration.shares] = np.clip(mean[calibration.shares], 0, 1)
-        return calibration.z_scores(findings.count, mean, findings.inflation, findings.freedom) * (
-            findings.z[:size] != 0
-        )
+        z = calibration.z_scores(findings.count, mean, findings.inflation, findings.freedom)
+        return np.where(findings.z[:size] == 0, 0, z)
 
 
 def _log_multiplicity(tests: Ints) -> Floats:

@@ -34,12 +34,6 @@ def energy_degree(x: Floats, y: Floats, within_x: float | None = None) -> float:
     return max(0.0, 1 - within / (2 * between))
 
 
-def column_degrees(x: Floats, y: Floats) -> Floats:
-    """Equation 1 for each column on its own."""
-    excess, between = column_terms(x, y)
-    return np.divide(excess, between, out=np.zeros_like(excess), where=between > 0)
-
-
 def column_terms(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """A − (B + C)/2 and A for each column, from the sorted values: they are ∫(F − G)² and ∫F + G − 2FG."""
     pooled = np.concatenate([x.T, y.T], axis=1, dtype=np.float64)

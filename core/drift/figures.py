@@ -46,7 +46,7 @@ def _ranks(ordered: Floats, values: Floats, side: Literal["left", "right"]) -> I
     return np.array([column.searchsorted(some, side) for column, some in zip(ordered, values, strict=True)])
 
 
-def binned(expected: Floats, observed: Floats) -> dict[str, Floats]:
+def binned(expected: Ints, observed: Ints) -> dict[str, Floats]:
     """From two sets of counts, (variables, bins): Jensen–Shannon distance (base 2), PSI and Pearson's test."""
     m, n = expected.sum(axis=1, keepdims=True), observed.sum(axis=1, keepdims=True)
     with np.errstate(invalid="ignore", divide="ignore"):

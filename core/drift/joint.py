@@ -72,7 +72,7 @@ class EnergyTest:
             skewness, freedom = max(skewness, 2.0), float(block_freedom(anchors, np.exp(at)))
         t = max(excess, 0.0) / np.hypot(deviation, 1.5 * estimate.distance_error)
         z = 6 / skewness * (np.cbrt(1 + skewness * t / 2) - 1) + skewness / 6
-        return estimate, float(student_z(z, freedom))
+        return estimate, float(student_z(np.asarray(z), freedom))
 
 
 def _centred_distances(points: Floats) -> Floats:
@@ -96,6 +96,7 @@ def _cumulants(kernel: Floats, rng: np.random.Generator) -> tuple[float, float]:
     variance = 2 * float((apart**2).sum()) / max(n * (n - 1), 1)
     third = 8 * float(((apart @ apart) * apart).sum()) / max(n * (n - 1) * (n - 2), 1)
     # The tail is that of the largest weight, and so longer than the skewness alone says.
+    # The diagonal adds variance that falls with the rows: this is its part in a window of 20.
     return variance + diagonal / 20, float(np.clip(1.5 * third / max(variance, 1e-12) ** 1.5, 0.3, 3))
 
 

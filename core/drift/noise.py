@@ -132,6 +132,6 @@ def mean_z(z: Floats, rows: Floats, moments: Moments) -> Floats:
     return np.sign(z) * np.sqrt(2 * np.maximum((1 + u) * np.log1p(u) - u, 0)) / lumps
 
 
-def student_z(t: Floats, freedom: Floats) -> Floats:
+def student_z(t: Floats, freedom: Floats | float) -> Floats:
     """The normal deviate that is as rare as Student's t (Wallace, 1959)."""
     return np.sign(t) * np.sqrt(np.maximum(freedom - 0.5, 0.5) * np.log1p(t**2 / freedom))

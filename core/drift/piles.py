@@ -73,16 +73,12 @@ class Heights:
 
 class PileTest:
     def __init__(self, model: Model, ordered: Floats, dependent: bool) -> None:
-        ordered, tolerance, deviation = (
-            ordered[model.varied],
-            model.tolerance[model.varied],
-            model.scaling.deviation[:, 0],
-        )
+        ordered = ordered[model.varied]
+        tolerance, near = model.tolerance[model.varied], NEAR * model.scaling.deviation[:, 0]
         self.ordered, self.runs = ordered, [runs(column) for column in ordered]
         self.rows = (~np.isnan(ordered)).sum(axis=1, keepdims=True)
         self.highest = np.array([counts.max(initial=1) for _, counts in self.runs]) / self.rows[:, 0]
-        self.reach = np.column_stack([-tolerance, tolerance, -NEAR * deviation, NEAR * deviation])
-
+        self.reach = np.column_stack([-tolerance, tolerance, -near, near])
         self.heights = Heights(model.values[model.varied]) if dependent else None
 
     def check(self, ordered: Floats, span: float, weight: Floats, local_weight: Floats) -> Piles:

@@ -79,7 +79,7 @@ class Narrator:
             is_measure = not any(map(str.isdigit, variable.name.removeprefix(source)))
             if variable.source == source and is_measure and findings.test[first] == Test.MEAN:
                 measure = self._subject(index)
-                sentences.append(f"Its {_aspect(measure)} {measure.graded(Test.MEAN, findings.z[first])}.")
+                sentences.append(f"The measure '{_aspect(measure)}' {measure.graded(Test.MEAN, findings.z[first])}.")
         return sentences[:MOST_NAMED]
 
     def _likely_cause(self, subject: Subject) -> list[str]:

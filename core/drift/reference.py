@@ -82,7 +82,7 @@ class Reference:
 
     @classmethod
     def load(cls, part: Part) -> Self:
-        return cls(**part.arrays, **part.meta)
+        return cls(**{**part.meta, **part.arrays})
 
 
 def _joined(earlier: Floats, later: Floats, most: int, rng: np.random.Generator) -> Floats:

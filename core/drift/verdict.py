@@ -126,7 +126,7 @@ def _reasons(narrator: Narrator, sentences: dict[str, list[str]], drifted: int, 
     if not drifted:
         return []
     reasons = list(dict.fromkeys(sentence for told in list(sentences.values())[:MOST_TOLD] for sentence in told))
-    if narrator.blame.joint:
+    if narrator.blame.joint and len({variable.source for variable in narrator.detector.variables}) > 1:
         reasons.insert(0, "The columns differ from the reference when taken together, though none does on its own.")
     if (more := drifted - MOST_TOLD) > 0:
         reasons.append(f"{more} more {'column' if more == 1 else 'columns'} drifted.")

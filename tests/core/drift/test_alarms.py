@@ -165,6 +165,11 @@ def test_known_regimes_in_other_proportions(rng):
     assert (output.per_row["carries_drift"] == (window[:, 2] > 3)).mean() > 0.95
 
 
+def test_a_rare_regime_that_becomes_common_is_still_known(rng):
+    watch = Watch(clusters(rng, 3000, (0.6, 0.38, 0.02)))
+    assert watch.check(clusters(rng, 300, (0.3, 0.2, 0.5)))["drift_kind"] == "proportions"
+
+
 def test_a_new_cluster_was_never_covered(rng):
     window = np.vstack([clusters(rng, 270), clusters(rng, 30, (0, 0, 0, 1))])
     output = Watch(clusters(rng, 3000)).step(window)
@@ -199,7 +204,7 @@ def test_derived_variables_blame_their_source(rng):
     assert output.tables["columns"]["column"].to_pylist() == ["note", "size"]
     first, second, third = output.summary["reasons"][:3]
     assert first.endswith("most of all in its topic 1.")
-    assert second.startswith("Its length averages 3")
+    assert second.startswith("The measure 'length' averages 3")
     assert third == "Words that rose: deep."
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from driftscope.core.drift import energy
-from driftscope.core.drift.energy import EnergyReference, column_degrees, column_terms, energy_degree, mean_distance
+from driftscope.core.drift.energy import EnergyReference, column_terms, energy_degree, mean_distance
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -19,7 +19,9 @@ def brute_force(x, y):
 @given(samples, samples)
 def test_degrees_are_equation_1(x, y):
     assert energy_degree(x, y) == pytest.approx(brute_force(x, y), abs=1e-12)
-    assert column_degrees(x, y) == pytest.approx([brute_force(x[:, [j]], y[:, [j]]) for j in range(3)], abs=1e-12)
+    excess, between = column_terms(x, y)
+    assert between == pytest.approx(np.abs(x[:, None] - y).mean(axis=(0, 1)))
+    assert excess == pytest.approx(between * [brute_force(x[:, [j]], y[:, [j]]) for j in range(3)], abs=1e-12)
 
 
 @pytest.mark.parametrize("dimensions", [2, 20])
