@@ -1,6 +1,6 @@
 """How often `locate` raises a false alarm, how often it finds a planted change, and what it says of public data.
 
-python benchmarks/locate.py [--trials 200] [--data DIR]
+python benchmarks/locate.py [--trials 100] [--data DIR]
 """
 
 import argparse
@@ -101,7 +101,7 @@ def public(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=200)
+    parser.add_argument("--trials", type=int, default=100)
     parser.add_argument("--data", type=Path, help="The folder of the public data sets.")
     options = parser.parse_args()
     if options.trials:

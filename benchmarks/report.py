@@ -1,6 +1,6 @@
 """The report's size, and the time and memory that explanations take on large stores.
 
-    python benchmarks/report.py [--rows 1000000] [--columns 100] [--window 10000] [--scratch DIR]
+    python benchmarks/report.py [--rows 1000000] [--columns 100] [--window 10000] [--stages drift] [--scratch DIR]
 
 Builds a store in which one column steps up, and measures each task in a process of its own. The yardstick is pyarrow
 reading all the store's rows, window by window.
@@ -44,11 +44,11 @@ assert view.shift.binned and view.histograms.drawing
 """
 
 
-def main(folder: Path, rows: int, columns: int, window: int) -> None:
+def main(folder: Path, rows: int, columns: int, window: int, stages: str) -> None:
     store, step = folder / f"store-{rows}-{columns}-{window}", rows * 5 // 8 + 123
     if not store.exists():
         measure("-c", WRITE, source := folder / "source.parquet", rows, columns, step)
-        options = ["--reference", max(window, 1000), "--window", window, "--stages", "drift", "--runner", "inline"]
+        options = ["--reference", max(window, 1000), "--window", window, "--stages", stages, "--runner", "inline"]
         measure("-m", "driftscope", "run", source, "--store", store, *options)
         source.unlink()
     reading, _ = measure("-c", READ, store)
@@ -73,7 +73,8 @@ if __name__ == "__main__":
     parser.add_argument("--rows", type=int, default=1_000_000)
     parser.add_argument("--columns", type=int, default=100)
     parser.add_argument("--window", type=int, default=10_000)
+    parser.add_argument("--stages", default="drift")
     parser.add_argument("--scratch", type=Path, help="A folder to keep the store in.")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
-        main(given.scratch or Path(temporary), given.rows, given.columns, given.window)
+        main(given.scratch or Path(temporary), given.rows, given.columns, given.window, given.stages)

@@ -181,11 +181,11 @@ class Stream(ABC):
     def _read(self, piece: int, names: tuple[str, ...], rows: Ints) -> pa.Table:
         length = int(self.starts[piece + 1] - self.starts[piece])
         width = max(CELLS_A_READ // max(length, 1), 1)
-        columns = []
+        tables = []
         for first in range(0, len(names), width):
             table = self._cached(piece, names[first : first + width])
-            columns += (table if len(rows) == length else table.take(rows)).columns
-        return pa.table(columns, names=names)
+            tables.append(table if len(rows) == length else table.take(rows))
+        return tables[0] if len(tables) == 1 else pa.table([c for table in tables for c in table.columns], names=names)
 
     def _cached(self, piece: int, names: tuple[str, ...]) -> pa.Table:
         with self._lock:

@@ -64,7 +64,9 @@ def sections(stream: StoredStream, window: int, rows: int, progress: Progress | 
     findings = None
     if stream.columns and stop - start >= LEAST_ROWS:
         findings = locate_changes(stream, alpha=store.settings.alpha, progress=progress)
-        hint = "The whole stream, searched for the rows at which it changed."
+        hint = (
+            "The whole stream, searched for changes. Slow ones can show here without any one window raising an alarm."
+        )
         yield Section("changes", "Since when", hint, (findings_html(findings),))
     if scored and stream.columns:
         yield _comparison(stream, window)

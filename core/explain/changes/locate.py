@@ -4,7 +4,7 @@ Flat columns are dropped. Windows of every size are shifted along the others, ov
 change sits on an edge. What moves at every size of window is continuing drift.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import timedelta
 
 import numpy as np
@@ -16,19 +16,23 @@ from ...sources.schema import TIME
 from ..stream import Progress, Sample, Stream
 from .calendar import calendar_columns
 from .cycles import Cycle, Seasons, distinct_cycles, find_cycles
-from .effects import MOST_COLUMNS, effects_of
+from .describe import describe
+from .effects import MOST_COLUMNS
 from .findings import Change, Findings, Period, Verdict
 from .scan import Blocks
 from .search import Found, Search
 from .signals import Signals
-from .transition import Transition, fit_transition
+from .transition import fit_transition
 from .wander import measure_wander
 
 LEAST_ROWS = 40
 MOST_RAMPS = 4
 LONGEST_RAMP = 0.75
 """As a share of the stream. A longer one has no level on either side: it is continuing drift."""
-MOST_EXACT_ROWS = 50_000
+MOST_LEFT = 0.35
+"""The share of the slow movement that a ramp may leave. One fitted to a random walk leaves more."""
+PLAIN_MOVEMENT = 0.2
+"""In standard deviations: Cohen's small effect."""
 
 
 def locate_changes(
@@ -52,16 +56,16 @@ def locate_changes(
         raise SettingsError(f"It takes {LEAST_ROWS} rows to locate a change, and there are {sample.total}. Give more.")
     calendar = () if columns else calendar_columns(sample.table, names)
     signals = Signals(sample.table, [name for name in names if name not in calendar], stream.label, stream.prediction)
-    found, drifting, cycles = _analyse(signals, _clock(sample), alpha) if signals.all else ([], (), [])
-    changes = tuple(_describe(stream, sample, signals, found, number) for number in range(len(found)))
+    found, drifting, cycles = _analyse(signals, _clock(sample), alpha) if signals.all else ([], {}, [])
+    changes = tuple(describe(stream, sample, signals, found, number) for number in range(len(found)))
     first, last = stream.place(sample.start), stream.place(sample.stop - 1)
     lasting = last.time - first.time if first.time and last.time else timedelta()
     varying = {signal.column for signal in signals.all}
     return Findings(
         verdict=_verdict(changes, drifting),
         changes=changes,
-        drifting=drifting,
-        columns=_most_drifting(changes, drifting),
+        drifting=tuple(drifting),
+        columns=_most_drifting(changes, tuple(drifting)),
         flat=tuple(name for name in names if name not in varying and name not in calendar),
         calendar=calendar,
         cycles=tuple(
@@ -84,7 +88,7 @@ def _clock(sample: Sample) -> Floats:
     return (ticks - ticks.min()) / np.ptp(ticks)
 
 
-def _analyse(signals: Signals, clock: Floats, alpha: float) -> tuple[list[Found], tuple[str, ...], list[Cycle]]:
+def _analyse(signals: Signals, clock: Floats, alpha: float) -> tuple[list[Found], dict[str, float], list[Cycle]]:
     """Half of `alpha` goes to the search for edges, and half to the test for drift without one."""
     overall = [signal for signal in signals.all if signal.within is None and signal.aspect != "relation"]
     cycles = find_cycles(clock, lambda: map(signals.series, overall))
@@ -108,8 +112,11 @@ def _analyse(signals: Signals, clock: Floats, alpha: float) -> tuple[list[Found]
 
 def _slow_changes(
     signals: Signals, blocks: Blocks, series: Callable[[int], Floats], found: list[Found], level: float
-) -> tuple[list[Found], tuple[str, ...]]:
-    """Slow movement that one more ramp explains is a gradual change. The columns with any other go on drifting."""
+) -> tuple[list[Found], dict[str, float]]:
+    """Slow movement that one more ramp explains is a gradual change. The columns with any other go on drifting.
+
+    These are returned with the size of their movement, the greatest first.
+    """
     column_of = np.unique([signal.column for signal in signals.all], return_inverse=True)[1]
 
     def blamed(changes: Sequence[Found]) -> Bools:
@@ -118,6 +125,8 @@ def _slow_changes(
 
     found = [one for one in found if one.transition.width <= LONGEST_RAMP * len(signals)]
     wander = measure_wander(blocks, [one.transition for one in found], blamed(found))
+    if not found and wander.p_values_with_memory.min() >= level:
+        return [], {}
     for strongest in np.argsort(wander.p_values)[:MOST_RAMPS]:
         moving = wander.p_values < level
         if not moving[strongest]:
@@ -125,68 +134,25 @@ def _slow_changes(
         ramp = fit_transition(series(int(strongest)))
         known = [*(one.transition for one in found), ramp]
         left = measure_wander(blocks, known, np.vstack([blamed(found), moving]))
-        if ramp.width <= LONGEST_RAMP * len(signals) and left.p_values[strongest] >= 1:
+        settled = left.p_values[strongest] >= 1 and left.movement[strongest] < MOST_LEFT * wander.movement[strongest]
+        if settled and ramp.width <= LONGEST_RAMP * len(signals):
             evidence = np.where(moving & (left.p_values >= level), wander.movement, 0)
             found = [*found, Found(ramp, wander.p_values[strongest] * len(moving), evidence, evidence, len(signals))]
             wander = measure_wander(blocks, known, blamed(found))
-    order = [number for number in np.argsort(-wander.movement) if wander.p_values[number] < level]
-    return found, tuple(dict.fromkeys(signals.all[number].column for number in order))
+    drifting: dict[str, float] = {}
+    for number in np.argsort(-wander.movement):
+        if wander.p_values[number] < level:
+            drifting.setdefault(signals.all[number].column, float(wander.movement[number]))
+    return found, drifting
 
 
-def _describe(stream: Stream, sample: Sample, signals: Signals, found: Sequence[Found], number: int) -> Change:
-    one, others = found[number], [other.transition for other in found if other is not found[number]]
-    edge = one.transition
-    lowest = max((other.end for other in others if other.end < edge.start - 1), default=0)
-    highest = min((other.start for other in others if other.start > edge.end + 1), default=len(signals))
-    before = slice(max(edge.start - one.reach, lowest), max(edge.start, 2))
-    after = slice(min(edge.end, len(signals) - 2), min(edge.end + one.reach, highest))
-    level_rows = min(edge.start - lowest, highest - edge.end) * sample.total / len(signals)
-    placed = _in_stream(edge, sample)
-    abrupt = placed.width <= max(min(100, level_rows / 10), level_rows / 100)
-    if abrupt and not sample.complete:
-        placed = _exactly(stream, signals, one.z, placed, (sample.positions[lowest], sample.positions[highest - 1]))
-    bounds = (placed.start, placed.end)
-    if abrupt:
-        bounds = min(placed.earliest, placed.start), max(placed.latest, placed.end)
-    return Change(
-        "abrupt" if abrupt else "gradual",
-        *(stream.place(min(position, sample.stop - 1)) for position in (placed.middle, *bounds)),
-        p_value=float(one.p_value),
-        effects=effects_of(signals, one.z, before, after),
-    )
-
-
-def _in_stream(edge: Transition, sample: Sample) -> Transition:
-    """From places in the sample to positions. The change may lie anywhere after the last row sampled before it."""
-    start, end, before, latest = (
-        int(sample.positions[i]) for i in (edge.start, edge.end, edge.earliest - 1, edge.latest)
-    )
-    return Transition(start, end, before + 1, latest)
-
-
-def _exactly(stream: Stream, sampled: Signals, z: Floats, rough: Transition, stretch: tuple[int, int]) -> Transition:
-    """Place an abrupt change again, on all the rows around the place that the sample gave."""
-    reach = 2 * max(rough.latest - rough.earliest, rough.width) + 100
-    start, stop = max(rough.middle - reach, stretch[0]), min(rough.middle + reach, stretch[1] + 1)
-    if stop - start > MOST_EXACT_ROWS or not start < rough.middle < stop:
-        return rough
-    telling = [sampled.all[number] for number in np.argsort(-z)[: min(np.count_nonzero(z), MOST_COLUMNS)]]
-    paired = [signal.other for signal in telling if signal.aspect in ("relation", "errors")]
-    names = list(dict.fromkeys(filter(None, [*(signal.column for signal in telling), *paired, stream.label])))
-    near = Signals(stream.take(np.arange(start, stop), names), names, stream.label, stream.prediction)
-    cut, mix = rough.middle - start, np.zeros(stop - start)
-    for series in map(near.series, (signal for signal in telling if signal in near.all)):
-        mix += series * (series[cut:].mean() - series[:cut].mean()) / max(series.var(), 1e-12)
-    return fit_transition(mix).shifted(int(start)) if mix.any() else rough
-
-
-def _verdict(changes: Sequence[Change], drifting: Sequence[str]) -> Verdict:
-    """Continuing if most of the columns that move at all never settle."""
-    moving = {*drifting, *(change.columns[0] for change in changes if change.columns)}
-    if 2 * len(drifting) > len(moving):
-        return "continuing"
+def _verdict(changes: Sequence[Change], drifting: Mapping[str, float]) -> Verdict:
+    """Continuing if there is no edge at all, or if most of the columns that move plainly never settle."""
     if not changes:
-        return "none"
+        return "continuing" if drifting else "none"
+    restless = {column for column, movement in drifting.items() if movement >= PLAIN_MOVEMENT}
+    if 2 * len(restless) > len(restless.union(*(change.columns[:1] for change in changes))):
+        return "continuing"
     return "abrupt" if any(change.kind == "abrupt" for change in changes) else "gradual"
 
 

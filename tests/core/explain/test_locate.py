@@ -49,12 +49,13 @@ def test_classes_that_swap_are_found_only_with_the_label():
     [
         noise,
         lambda seed: noise(seed, 0.9),
+        lambda seed: noise(seed, 0.98),
         lambda seed: season(365.25) + noise(seed, 0.6),
         lambda seed: season(24) + noise(seed),
         lambda seed: np.random.default_rng(seed).standard_cauchy(ROWS),
         lambda seed: (noise(seed) > 2).astype(float),
     ],
-    ids=["independent", "autocorrelated", "yearly", "daily", "heavy tails", "rare events"],
+    ids=["independent", "autocorrelated", "long memory", "yearly", "daily", "heavy tails", "rare events"],
 )
 def test_unchanged_streams_yield_nothing(make):
     verdicts = [locate({"a": make(seed), "b": make(seed + 100)}).verdict for seed in range(5)]

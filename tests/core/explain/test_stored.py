@@ -47,6 +47,7 @@ def test_a_long_range_is_sampled_evenly_and_from_few_pieces(tmp_path, monkeypatc
     stream = stream_of(tmp_path, pa.table({"x": values}), reference=100, window=10)
     monkeypatch.setattr(reading, "ROWS_A_SAMPLE", 300)
     monkeypatch.setattr(reading, "QUICK_COLUMN_CHUNKS", 1)
+    monkeypatch.setattr(reading, "CELLS_A_READ", 50)
     monkeypatch.setattr(reading, "CACHE_BYTES", 10_000)
     read = []
     sample = stream.sample(0, 1500, progress=lambda done, total: read.append(total))

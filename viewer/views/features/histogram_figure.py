@@ -28,7 +28,7 @@ class HistogramFigure:
     def __init__(self) -> None:
         self.bars = source("time-bars", "x y width height colour")
         self.means = source("time-means", "x y column group window rows mean text colour")
-        self.paths = source("time-paths", "xs ys colour")
+        self.paths = source("time-paths", "xs ys colour dash")
         self.wild = source("time-wild", "x y marker text")
         self.titles, self.scale = source("time-titles", "x y text"), source("time-scale", "x y text")
         self.grid = source("time-grid", "y")
@@ -47,7 +47,7 @@ class HistogramFigure:
         plot.segment(0, "y", 999, "y", source=self.grid, color=LINE)
         plot.rect("x", "y", "width", "height", source=self.bars, color="colour", alpha=0.38, line_color=None)
         plot.vspan("x", source=self.changes, color=ALARM, line_dash="dashed", line_width=1.5)
-        plot.multi_line("xs", "ys", source=self.paths, color="colour", line_width=2, line_join="round")
+        plot.multi_line("xs", "ys", source=self.paths, color="colour", line_width=2, line_dash="dash")
         means = plot.scatter("x", "y", source=self.means, color="colour", line_color="white", size=7)
         wild = plot.scatter("x", "y", marker="marker", source=self.wild, color=MUTED, size=6)
         sizes = plot.vbar("x", 0.7, "top", "bottom", source=self.sizes, color="colour", alpha=0.7, line_width=1)
@@ -178,9 +178,9 @@ def _means(lane: int, one: Histograms, groups: list[tuple[str, str]], starts: li
                 yield x, heights[group, window], one.column, name, starts[window], int(counts.sum()), mean, text, colour
 
 
-def _paths(lane: int, one: Histograms, groups: list[tuple[str, str]]) -> Iterator[tuple[Floats, Floats, str]]:
+def _paths(lane: int, one: Histograms, groups: list[tuple[str, str]]) -> Iterator[tuple[Floats, Floats, str, str]]:
     for group, heights in enumerate(_mean_heights(lane, one)):
-        yield _middles(one, group), heights, groups[group][0]
+        yield _middles(one, group), heights, groups[group][0], "solid" if one.followed is None else "dotted"
 
 
 def _wild(lane: int, one: Histograms) -> Iterator[tuple[float, float, str, str]]:
@@ -198,7 +198,7 @@ def _wild(lane: int, one: Histograms) -> Iterator[tuple[float, float, str, str]]
 def _title(one: Histograms) -> str:
     known = one.means[np.isfinite(one.means)]
     if one.followed is not None:
-        return f"{shorten(one.column, 70)}   ·   the line is the share of {shorten(one.followed, 24)}"
+        return f"{shorten(one.column, 70)}   ·   the line is the share of {shorten(one.followed, 24)}, from none to all"
     means = f"   ·   means from {number(known.min(), 4)} to {number(known.max(), 4)}" if len(known) else ""
     return shorten(one.column, 70) + means
 
