@@ -30,7 +30,7 @@ def _commit(root: Path, rev: str) -> str:
         if line.endswith(f"/{rev}"):
             return line.split()[0]
     raise VersioningError(
-        f"There is no revision or experiment {rev!r}. `git log` and `dvc exp list` show those there are."
+        f"There is no revision or experiment {rev!r}. See `git log` and `dvc exp list`."
     )
 
 

@@ -85,7 +85,7 @@ def check(
     snapshot: bool,
     warn: Callable[[str], None],
 ) -> Outcome:
-    """The body of a check: results first, then alarms, then the snapshot, so that no later failure costs the earlier."""
+    """Results first, then alarms, then the snapshot, so that no later failure costs the earlier ones."""
     channels: list[Channel] = [Events(store), webhook] if webhook else [Events(store)]
     with Notifier(store, channels, parse_patience(stale_after)).watching(warn):
         outcome = Report(store).on(work)

@@ -1,11 +1,14 @@
 """The runners that `driftscope run` offers besides the inline one. Importing this loads no Prefect."""
 
+from importlib import import_module
 from importlib.util import find_spec
 
 from ..core.errors import SettingsError, did_you_mean
 from ..core.pipeline.outcome import Outcome
 from ..core.pipeline.plan import Plan
 from ..core.pipeline.runner import Runner
+from ..core.settings import Settings
+from ..core.settings.windows import OPTIONAL_STAGES
 from .session import prefect_session
 
 RUNNERS = ("prefect", "inline", "dask")
@@ -23,8 +26,19 @@ class FlowRunner(Runner):
 
             runner = runner_in_flow(self.name, self.scheduler)
             if server is not None:
+                _import_stages(plan.settings)
                 server.wait()
             return run_as_flow(plan, runner, self.stale_after, temporary=server is not None)
+
+
+def _import_stages(settings: Settings) -> None:
+    """Use the time in which the server loads."""
+    from ..core.pipeline.stages import ORDER
+
+    import_module("sklearn.cluster")
+    for name, (module, _) in ORDER.items():
+        if name in settings.stages or name not in OPTIONAL_STAGES:
+            import_module(f"..core.{module}", __package__)
 
 
 def make_runner(name: str, scheduler: str | None = None, stale_after: float | None = None) -> Runner:

@@ -5,12 +5,13 @@ import signal
 import sys
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from datetime import UTC, datetime
+from io import StringIO
 from pathlib import Path
 from typing import Any
-from uuid import UUID
 
+import httpx
 from prefect import flow, get_client
 from prefect.client.schemas import filters
 from prefect.client.schemas.objects import StateType
@@ -24,6 +25,7 @@ from ..core.notify.webhook import find_webhook
 from ..tasks.reports import store_key
 from .checks import check, planned_work
 from .reporting import CHECK, run_name
+from .server import PrefectError
 from .summary import headline
 
 _LONGEST_POLL = 5.0
@@ -62,21 +64,50 @@ def scheduled_check(
     _log(headline(outcome))
 
 
-def serve(parameters: dict[str, Any], schedule: Schedule, announce: Callable[[str, UUID], None]) -> None:
-    """Check at once, which catches up on what was missed, and then on the schedule, until a SIGINT or a SIGTERM."""
-    poll = min(_LONGEST_POLL, schedule.interval.total_seconds() / 2) if schedule.interval else _LONGEST_POLL
-    name = store_key(Path(parameters["store"]))
+class Service:
+    """Checks at once, which catches up on what was missed, and then on the schedule, until a SIGINT or a SIGTERM."""
 
-    async def until_stopped() -> None:
-        runner = Runner(name, query_seconds=poll, prefetch_seconds=poll, limit=1)
-        served = await runner.aadd_flow(scheduled_check, name=name, schedule=schedule, parameters=parameters)
+    def __init__(self, parameters: dict[str, Any], schedule: Schedule) -> None:
+        self._parameters, self._schedule = parameters, schedule
+        self._name = store_key(Path(parameters["store"]))
+        self._poll = min(_LONGEST_POLL, schedule.interval.total_seconds() / 2) if schedule.interval else _LONGEST_POLL
+        self._begun = False
+
+    def serve(self, announce: Callable[[str], None], *, own_server: bool) -> None:
+        """The user's server is waited for while it is down. Our own would not come back."""
+        while True:
+            try:
+                return asyncio.run(self._until_stopped(announce))
+            except Exception as error:
+                if not self._begun:
+                    raise
+                if own_server:
+                    raise PrefectError("The local Prefect server has failed. Start `serve` again.") from error
+            _log("Prefect's server cannot be used. The checks go on once it is back.")
+            time.sleep(_LONGEST_POLL)
+            while not _server_answers():
+                time.sleep(_LONGEST_POLL)
+
+    async def _until_stopped(self, announce: Callable[[str], None]) -> None:
+        runner = Runner(self._name, self._poll, prefetch_seconds=self._poll, limit=1, pause_on_shutdown=False)
+        served = await runner.aadd_flow(
+            scheduled_check, name=self._name, schedule=self._schedule, parameters=self._parameters
+        )
         async with get_client() as client:
             await client.create_flow_run_from_deployment(served)
-        signal.signal(signal.SIGINT, runner.handle_sigterm)
-        announce(f"{CHECK}/{name}", served)
-        await runner.start()
+            signal.signal(signal.SIGINT, runner.handle_sigterm)
+            if not self._begun:
+                announce(f"{CHECK}/{self._name}")
+            self._begun = True
+            with redirect_stdout(StringIO()):  # The runner prints tracebacks there when it loses the server.
+                await runner.start()
+            with suppress(httpx.HTTPError, ObjectNotFound):
+                await client.pause_deployment(served)
 
-    asyncio.run(until_stopped())
+
+def _server_answers() -> bool:
+    with get_client(sync_client=True) as client:
+        return client.api_healthcheck() is None
 
 
 def _drop_overdue_runs() -> None:

@@ -4,10 +4,11 @@ Prefect reads its settings when it is imported, so this module imports it only o
 """
 
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from urllib.parse import urlsplit
 
+from ..core.errors import DriftscopeError
 from ..core.privacy import NO_TELEMETRY
 from .server import LOOPBACK, LocalServer, PrefectError
 
@@ -27,21 +28,24 @@ def prefect_session(*, temporary: bool = True, port: int = 0) -> Iterator[LocalS
         stack.enter_context(_environment(quiet | NO_TELEMETRY))
         # The server loads while Prefect is imported, before it is known whether a profile names another.
         server = None if os.getenv("PREFECT_API_URL") else stack.enter_context(LocalServer(temporary, port))
+        from prefect import get_client
         from prefect.settings import PREFECT_API_URL, temporary_settings
 
         if url := os.getenv("PREFECT_API_URL") or PREFECT_API_URL.value():
             if server is not None:
                 server.stop()
-            stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
-            _check_connection(url)
-            stack.callback(_send_the_rest)
-            yield None
-            return
-        assert server is not None
-        direct = ",".join(filter(None, [os.getenv("no_proxy") or os.getenv("NO_PROXY"), LOOPBACK]))
-        stack.enter_context(_environment({"PREFECT_API_URL": server.api_url, "no_proxy": direct}))
-        stack.enter_context(temporary_settings({PREFECT_API_URL: server.api_url}))
+            server = None
+        else:
+            assert server is not None
+            url = server.api_url
+            direct = ",".join(filter(None, [os.getenv("no_proxy") or os.getenv("NO_PROXY"), LOOPBACK]))
+            stack.enter_context(_environment({"PREFECT_API_URL": url, "no_proxy": direct}))
+        stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
         stack.callback(_send_the_rest)
+        stack.enter_context(_failures_told(url))
+        if server is None:
+            with get_client(sync_client=True) as client:
+                client.hello()
         yield server
 
 
@@ -59,21 +63,34 @@ def _environment(values: Mapping[str, str]) -> Iterator[None]:
                 os.environ[name] = value
 
 
-def _check_connection(url: str) -> None:
-    from prefect import get_client
-
+@contextmanager
+def _failures_told(url: str) -> Iterator[None]:
     try:
-        with get_client(sync_client=True) as client:
-            client.hello()
+        yield
     except Exception as error:
-        status = getattr(getattr(error, "response", None), "status_code", None)
-        cause = f"it answered {status}" if status else str(error).rstrip(".") or type(error).__name__
-        parts = urlsplit(url)
-        shown = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
+        if isinstance(error.__cause__, KeyboardInterrupt):  # Pydantic wraps one that comes while it serialises.
+            raise error.__cause__ from None
+        if (cause := _connection_fault(error)) is None:
+            raise
+        shown = re.sub(r"(?<=//)[^/]*@", "", url)
         raise PrefectError(
             f"The Prefect server at {shown} cannot be used: {cause}. Start it, mend or unset PREFECT_API_URL, "
-            "or use --runner inline, which needs no server."
+            "or use `run --runner inline`, which needs no server."
         ) from None
+
+
+def _connection_fault(error: BaseException | None) -> str | None:
+    """What went wrong with a request to the server, if that is what lies behind an error."""
+    import httpx
+
+    if error is None or isinstance(error, DriftscopeError):
+        return None
+    if isinstance(error, httpx.HTTPStatusError):
+        return f"it answered {error.response.status_code}"
+    if isinstance(error, httpx.HTTPError | httpx.InvalidURL):
+        return str(error).rstrip(".") or type(error).__name__
+    inner = error.exceptions if isinstance(error, BaseExceptionGroup) else [error.__cause__ or error.__context__]
+    return next(filter(None, map(_connection_fault, inner)), None)
 
 
 def _send_the_rest() -> None:

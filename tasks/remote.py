@@ -1,4 +1,4 @@
-"""What runs on Dask workers. It returns results and changes no state, or resumes a store: any of it can be run twice."""
+"""What runs on Dask workers. Any of it may be run again, as when its worker dies."""
 
 import asyncio
 import pickle

@@ -4,7 +4,6 @@ import json
 import os
 from pathlib import Path
 from typing import Any
-from uuid import UUID
 from zoneinfo import ZoneInfo
 
 import click
@@ -57,19 +56,19 @@ def command(
     _try_out(parameters)
 
     with prefect_session(temporary=False, port=port) as server:
-        from ...flows.schedule import make_schedule, serve
+        from ...flows.schedule import Service, make_schedule
 
-        def announce(name: str, deployment: UUID) -> None:
+        def announce(name: str) -> None:
             when = f"every {every}" if every else f"at '{cron}' ({zone})"
             out.print(printable(f"Checking now, and then {when}, as the Prefect deployment {name}."))
             if server is not None:
-                out.print(f"Prefect shows the runs at {server.url}/deployments/deployment/{deployment}")
+                out.print(f"Prefect shows the runs at {server.url}")
             err.print("Ctrl+C stops it.")
 
         schedule = make_schedule(cron, seconds, zone)
         if server is not None:
             server.wait()
-        serve(parameters, schedule, announce)
+        Service(parameters, schedule).serve(announce, own_server=server is not None)
     err.print("Stopped. The next start catches up.")
 
 

@@ -133,7 +133,7 @@ class Project:
         inputs = self._inputs()
         hashable = [name.replace("${", r"\${") for name in inputs if self._is_hashable(name)]
         stage = {
-            "desc": "The store persists, so that only new windows are computed, and follows the data and the parameters.",
+            "desc": "Only new windows are computed, unless the settings changed. Rows that left the data are forgotten.",
             "cmd": [
                 f"driftscope run --config {PARAMS} --rebuild --forget",
                 f'driftscope metrics "{store}" -o {self._metrics}',

@@ -18,4 +18,4 @@ def test_the_how_to_works_on_a_local_server_that_stops_again(prefect_server, tmp
 
     [flow] = blocks("docs/scheduling.md", "python")
     (tmp_path / "nightly.py").write_text(flow)
-    assert "Computed windows 13 to" in run_shell("python nightly.py", tmp_path, PREFECT_API_URL=prefect_server.url)
+    assert "Computed windows 12 to 35" in run_shell("python nightly.py", tmp_path, PREFECT_API_URL=prefect_server.url)
