@@ -26,7 +26,6 @@ from ..windows.window import REFERENCE, Window
 from .inputs import by_window, input_digests
 from .stage import Context, Work
 from .stages import Pipeline
-from .stream import check_schema
 
 
 class Session:
@@ -48,7 +47,6 @@ class Session:
     def fit(self, reference: Any) -> tuple[Result, list[str]]:
         source = open_reference(self.settings, reference)
         schema, rows = read_reference(source, self.settings)
-        check_schema(schema)
         window = separate_reference(rows, self.settings.min_rows)
         context = Context(self.settings, schema, source.root or Path.cwd())
         if self._store is None:

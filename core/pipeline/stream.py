@@ -8,21 +8,12 @@ from typing import Self
 
 import pyarrow as pa
 
-from ..errors import InputError
 from ..settings import Settings
 from ..sources.infer import infer_schema
 from ..sources.readable import Readable
 from ..sources.schema import Schema
 from ..windows.cutter import Cutter
 from ..windows.window import Window
-
-
-def check_schema(schema: Schema) -> None:
-    if not schema.with_role("feature"):
-        raise InputError(
-            "No column is left to monitor: each has a role, is ignored, or looks like an identifier. "
-            "`driftscope inspect` shows why, and --numeric or --categorical brings one back."
-        )
 
 
 @dataclass(frozen=True)
@@ -47,7 +38,6 @@ class Stream:
         schema = (
             training.schema if training else infer_schema(Cutter(source.batches(), settings).reference().rows, settings)
         )
-        check_schema(schema)
         return cls.under(schema, source.batches, settings, training)
 
     @classmethod
