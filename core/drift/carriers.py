@@ -42,13 +42,14 @@ class RowScorer:
             found[known] += rarity.take(values[index, known].astype(np.intp), mode="clip")
         return found
 
-    def score(self, values: Floats) -> Floats:
-        """For (rows, variables)."""
-        place = self.model.regimes.place
-        surprise = [
-            place(rows.z[:MOST_MODELLED])[1] + self._rarity(rows.values) for rows in _blocks(self.model, values)
-        ]
-        return LEVELS[self.marks.searchsorted(np.concatenate(surprise))].astype(np.float32)
+    def score(self, values: Floats, tested: Rows) -> Floats:
+        """For (rows, variables). If they were all `tested`, their reading is at hand."""
+        if tested.values.shape[1] == len(values):
+            surprise = tested.reading.novelty + self._rarity(tested.values)
+        else:
+            place, blocks = self.model.regimes.place, _blocks(self.model, values)
+            surprise = np.hstack([place(rows.z[:MOST_MODELLED])[1] + self._rarity(rows.values) for rows in blocks])
+        return LEVELS[self.marks.searchsorted(surprise)].astype(np.float32)
 
 
 def carriers(detector: Detector, findings: Findings, blame: Blame, values: Floats, scores: Floats) -> Bools:

@@ -35,15 +35,17 @@ def energy_degree(x: Floats, y: Floats, within_x: float | None = None) -> float:
 
 
 def column_terms(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """A − (B + C)/2 and A for each column, from the sorted values: they are ∫(F − G)² and ∫F + G − 2FG."""
-    pooled = np.concatenate([x.T, y.T], axis=1, dtype=np.float64)
-    order = pooled.argsort(axis=1)
-    pooled.sort(axis=1)
-    gaps = pooled[:, 1:] - pooled[:, :-1]
-    from_x = (order[:, :-1] < len(x)).cumsum(axis=1)
-    f, g = from_x / len(x), (np.arange(1, pooled.shape[1]) - from_x) / len(y)
-    excess = np.einsum("ij,ij->i", (f - g) ** 2, gaps)
-    return excess, np.einsum("ij,ij->i", f + g - 2 * f * g, gaps)
+    """A − (B + C)/2 and A for each column on its own. Their ratio is that column's degree."""
+    pooled = np.concatenate([x.T, y.T], axis=1)
+    within_x, within_y = _pair_sums(pooled[:, : len(x)]), _pair_sums(pooled[:, len(x) :])
+    between = (_pair_sums(pooled) - within_x - within_y) / (len(x) * len(y))
+    return np.maximum(between - within_x / len(x) ** 2 - within_y / len(y) ** 2, 0), between
+
+
+def _pair_sums(columns: Floats) -> Floats:
+    """The sum of distances over the pairs in each of (columns, rows): a gap lies between all values below and above."""
+    ordered, below = np.sort(columns, axis=1).astype(np.float64), np.arange(1.0, columns.shape[1])
+    return (ordered[:, 1:] - ordered[:, :-1]) @ (below * below[::-1])
 
 
 def mean_distance(x: Floats, y: Floats | None = None) -> float:

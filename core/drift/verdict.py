@@ -54,7 +54,8 @@ class Judge:
         detector, tested = self.detector, values[skip:]
         with ThreadPoolExecutor(1) as pool:
             beside = pool.submit(self.figures.of, values) if values.size >= THREADED_CELLS else None
-            findings, scores = detector.check(tested, rng), self.scorer.score(values)
+            findings = detector.check(tested, rng)
+            scores = self.scorer.score(values, findings.rows)
             blame = assign_blame(detector, findings, alpha)
             carries = np.append(np.zeros(skip, bool), carriers(detector, findings, blame, tested, scores[skip:]))
         figures = self.figures.of(values) if beside is None else beside.result()
@@ -105,10 +106,10 @@ class Judge:
             least[variable.source] = min(least[variable.source], log_p)
         p_values = np.maximum(np.exp(list(least.values())), SMALLEST_P)
         derived = np.array([variables[index].derived for index in shown], bool)
-        described = {
-            name: pa.array(figure[shown], mask=~np.isfinite(figure[shown]) | (derived & (name in IN_OWN_UNITS)))
-            for name, figure in figures.items()
-        }
+        stacked = np.array(list(figures.values()))[:, shown]
+        stacked[np.isinf(stacked) | np.outer([name in IN_OWN_UNITS for name in figures], derived)] = np.nan
+        cells = pa.array(stacked.ravel(), from_pandas=True)
+        described = {name: cells.slice(at * len(shown), len(shown)) for at, name in enumerate(figures)}
         tests = [Test(findings.test[blame.leads[i][0]]).name.lower() if i in blame.leads else None for i in shown]
         table = {
             "column": list(speakers),
