@@ -26,8 +26,11 @@ window.view = (name) => Bokeh.index.find_one(model(name))
 window.columns = (source) =>
   Object.fromEntries(source.columns().map((key) => [key, Array.from(source.get_column(key))]))
 window.frames_drawn = async () => {
-  await Promise.all([...Bokeh.index.all_views()].filter((view) => view.pause).map((plot) => plot.ready))
-  await new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))
+  // A plot's own `ready` promise can be lost by Bokeh's throttling, so look at what it has left to paint.
+  const plots = [...Bokeh.index.all_views()].filter((view) => view._invalidated_painters && view.el.checkVisibility())
+  const unpainted = (plot) => plot._invalidate_all || plot._invalidated_painters.size > 0
+  for (let frame = 0; frame < 60 && plots.some(unpainted); frame++) await new Promise(requestAnimationFrame)
+  await new Promise((done) => requestAnimationFrame(() => setTimeout(done)))
 }
 """
 
