@@ -60,9 +60,9 @@ class Coding:
         if self.categories is not None:
             return np.minimum(values, self.width - 1) == np.arange(self.width)[:, None]
         scaled = (values - self.centre) / self.scale
-        odd = np.flatnonzero(~(np.abs(scaled) <= LINEAR_SCALES))
-        far = np.minimum(LINEAR_SCALES + np.log1p(np.abs(scaled[odd]) - LINEAR_SCALES), MOST_SCALES)
-        scaled[odd] = np.nan_to_num(np.copysign(far, scaled[odd]))
+        if len(odd := np.flatnonzero(~(np.abs(scaled) <= LINEAR_SCALES))):
+            far = np.minimum(LINEAR_SCALES + np.log1p(np.abs(scaled[odd]) - LINEAR_SCALES), MOST_SCALES)
+            scaled[odd] = np.nan_to_num(np.copysign(far, scaled[odd]))
         return scaled[None]
 
     @cached_property
@@ -92,7 +92,7 @@ def centre_and_scale(values: Floats) -> tuple[float, float]:
 
 
 def _numbers(cells: pa.ChunkedArray) -> Floats:
-    values = to_numpy(cells.cast(pa.float64()), np.nan)
+    values = to_numpy(cells, np.nan)
     if (np.abs(values) > LARGEST).any():
         return np.where(np.isinf(values), np.nan, values.clip(-LARGEST, LARGEST))
     return values

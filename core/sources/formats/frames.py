@@ -41,7 +41,8 @@ def _pandas_columns(frame: Any) -> list[tuple[str, Any]]:
         values = frame.index.get_level_values(level)
         if (name is not None and name not in frame.columns) or (name is None and hasattr(values, "year")):
             columns.append(("index" if name is None else str(name), values.to_series()))
-    for name, column in frame.items():
+    plain = all(dtype == np.float64 for dtype in frame.dtypes)  # then no column needs its costly Series
+    for name, column in zip(frame.columns, frame.to_numpy().T, strict=True) if plain else frame.items():
         columns.append((".".join(filter(None, map(str, name))) if isinstance(name, tuple) else str(name), column))
     return columns
 
@@ -56,9 +57,11 @@ def _from_columns(columns: list[tuple[str, Any]]) -> pa.Table:
 
 def _array(values: Any) -> pa.Array:
     """A column in its own type or, where it mixes types, as text."""
-    dtype = str(getattr(values, "dtype", ""))
     if isinstance(values, pa.Array | pa.ChunkedArray):
         return values
+    if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype == np.float64:
+        return pa.array(values, from_pandas=True)
+    dtype = str(getattr(values, "dtype", ""))
     if dtype.startswith("period"):
         values = values.dt.to_timestamp()
     elif dtype.startswith("Sparse"):
