@@ -45,6 +45,12 @@ class Predictions:
         return float(np.mean(np.abs(labels - predicted) if self.numeric else labels == predicted))
 
 
+def score_name(history: History) -> Literal["accuracy", "mae"]:
+    """The timeline's column that scores this stream's predictions."""
+    target = history.schema.one("label") or history.schema.one("prediction")
+    return "mae" if target is not None and target.kind == "numeric" else "accuracy"
+
+
 def read_predictions(
     history: History, windows: Iterable[int], moment: Moment, known: KnownLabels
 ) -> Predictions | None:

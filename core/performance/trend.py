@@ -15,3 +15,9 @@ def running_mean(scores: Floats, rows: Floats, span: int) -> Floats:
         np.convolve(part, np.ones(span))[: len(scores)] for part in (np.nan_to_num(scores) * weights, weights)
     )
     return np.divide(totals, counts, out=np.full(len(scores), np.nan), where=scored & (counts > 0))
+
+
+def overall_mean(scores: Floats, rows: Floats) -> float:
+    """The mean over all windows that have a score, by their rows."""
+    scored = ~np.isnan(scores) & (rows > 0)
+    return float(np.average(scores[scored], weights=rows[scored])) if scored.any() else np.nan

@@ -14,7 +14,7 @@ from ..decisions import Decision
 from ..pipeline.outcome import Progress
 from ..store.history import History
 from ..store.reader import Store
-from .predictions import Moment, read_predictions
+from .predictions import Moment, read_predictions, score_name
 
 MOST_LATER_WINDOWS = 12
 MOST_LATER_ROWS = 200_000
@@ -62,8 +62,7 @@ def run_trial(store: Store, decisions: Sequence[Decision], progress: Progress | 
     ahead = max(1, int(np.count_nonzero(np.cumsum(sizes) <= MOST_LATER_ROWS)))
     tried = try_out(store, decisions, 1 + ahead, progress)
     own, later, known = range(window, window + 1), range(window + 1, len(tried)), KnownLabels(store)
-    label = store.schema.one("label")
-    score: Measure = "mae" if label is not None and label.kind == "numeric" else "accuracy"
+    score = score_name(store)
     gauges: tuple[tuple[Measure, range, Callable[[History, range], float | None]], ...] = (
         ("degree", own, partial(_over_windows, "degree_after", np.mean)),
         (score, own, partial(_score, "adapted", known)),

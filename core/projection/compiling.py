@@ -1,7 +1,7 @@
 """Compiling a loop with numba."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from numba import njit
 
@@ -10,8 +10,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def compiled(function: Function) -> Function:
     """Compile at the first call, and keep the machine code for later runs if any folder can be written to."""
-    options = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
     try:
-        return njit(function, cache=True, **options)
+        return cast(Function, njit(function, cache=True, **options))
     except RuntimeError:
-        return njit(function, **options)
+        return cast(Function, njit(function, **options))

@@ -47,5 +47,5 @@ def repulsion(points: Floats, others: Floats) -> tuple[Floats, float]:
             along_x += q * q * dx
             along_y += q * q * dy
         push[0, i], push[1, i] = along_x, along_y
-        total += row_total
+        total += float(row_total)
     return push, total

@@ -70,7 +70,7 @@ def place_window(history: History, window: int, other: int, kind: Kind = "tsne",
     """The rows of the window `other`, or an even sample of them, as points in the layout of `window`."""
     if not has_layout(history, other):
         return POINTS.empty_table()
-    count = history.table(other, "results", ["row"]).num_rows
+    count = history.summary(other)["rows"]
     chosen = _evenly(count, most)
     return _placed(history, _snapshot(history, window), other, chosen, count / len(chosen), kind)
 
@@ -101,13 +101,19 @@ def _snapshot(history: History, window: int) -> Snapshot:
     return Snapshot.load(history.state(window, "projection"))
 
 
+def _results(history: History, window: int, kind: Kind) -> pa.Table:
+    results = history.table(window, "results", ["row", "component", *PLACE_COLUMNS[kind]])
+    assert results is not None
+    return results
+
+
 def _evenly(count: int, most: int) -> Ints:
     return sample_rows(count, most, np.random.default_rng(count))
 
 
 def _drawn(history: History, snapshot: Snapshot, kind: Kind, most: int) -> tuple[pa.Table, pa.Table]:
     """The history's points and the window's own."""
-    results = history.table(snapshot.window, "results", ["row", "component", *PLACE_COLUMNS[kind]])
+    results = _results(history, snapshot.window, kind)
     rows, components, x, y = (results[name].to_numpy() for name in ("row", "component", *PLACE_COLUMNS[kind]))
     chosen = _evenly(len(rows), most)
     places = np.column_stack([x[chosen], y[chosen]])
@@ -123,7 +129,7 @@ def _drawn(history: History, snapshot: Snapshot, kind: Kind, most: int) -> tuple
 
 
 def _placed(history: History, snapshot: Snapshot, other: int, positions: Ints, weight: float, kind: Kind) -> pa.Table:
-    results = history.table(other, "results", ["row", "component", *PLACE_COLUMNS[kind]]).take(positions)
+    results = _results(history, other, kind).take(positions)
     rows = results["row"].to_numpy()
     if other == snapshot.window:
         places = np.column_stack([results[name].to_numpy() for name in PLACE_COLUMNS[kind]])

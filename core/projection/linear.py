@@ -65,7 +65,7 @@ def sort_arrivals(
 ) -> Arrivals:
     """Show the tracker the window's incomplete and awaited rows. Rows that it has seen before count as nameless."""
     present = ~np.isnan(features.values)
-    complete = present[:, np.unique(features.origins[tracker.required])].all(axis=1)
+    complete = np.asarray(present[:, np.unique(features.origins[tracker.required])].all(axis=1))
     sightings = []
     for position in _followed(complete, ids, list(tracker.waiting), rng).tolist():
         name = ids[position].as_py() if ids is not None and position >= window.repeated else None

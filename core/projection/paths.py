@@ -108,10 +108,11 @@ class Tracker:
             place, strain, unseen = locator.pca.place(sighting.vector), 0.0, 0.0
         else:
             place, strain, unseen = locator.locate(sighting.vector, sighting.known)
-        counts = (len(set(self.origins[part].tolist())) for part in (sighting.known, self.required & ~sighting.known))
-        step = Step(
-            sighting.row, window, *counts, *place.tolist(), strain, unseen, self.balance.combine(strain, unseen)
+        known, missing = (
+            len(set(self.origins[at].tolist())) for at in (sighting.known, self.required & ~sighting.known)
         )
+        x, y = place.tolist()
+        step = Step(sighting.row, window, known, missing, x, y, strain, unseen, self.balance.combine(strain, unseen))
         sighting.path.steps = [*sighting.path.steps[1 - MOST_STEPS :], step]
         return step
 

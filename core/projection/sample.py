@@ -35,7 +35,7 @@ class Points(NamedTuple):
     vectors: Floats
 
     def take(self, chosen: Bools | Ints) -> "Points":
-        return Points(*(column[chosen] for column in self))
+        return Points._make(column[chosen] for column in self)
 
 
 def concatenate(batches: Sequence[Points]) -> Points:
@@ -44,7 +44,7 @@ def concatenate(batches: Sequence[Points]) -> Points:
 
 def strata(points: Points) -> tuple[Ints, Ints, Ints]:
     """The positions of the reference's points, the older ones and the recent ones."""
-    reference = np.count_nonzero(points.windows == REFERENCE)
+    reference = int(np.count_nonzero(points.windows == REFERENCE))
     recent = max(reference, len(points.rows) - RECENT_POINTS)
     return np.arange(reference), np.arange(reference, recent), np.arange(recent, len(points.rows))
 

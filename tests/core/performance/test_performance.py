@@ -6,7 +6,7 @@ from driftscope.core.adaptation.labels import KnownLabels
 from driftscope.core.decisions import Decision
 from driftscope.core.performance.predictions import Predictions, read_predictions
 from driftscope.core.performance.squares import classes_by_size, precision_and_recall, stacks
-from driftscope.core.performance.trend import running_mean
+from driftscope.core.performance.trend import overall_mean, running_mean
 from driftscope.core.performance.trial import run_trial
 from driftscope.core.pipeline.run import run
 from driftscope.core.store.reader import Store
@@ -33,9 +33,10 @@ def test_squares_count_what_scikit_learn_counts(seed, size):
         assert np.abs(confidence[stack.rows] - (stack.level + 0.5) / 10).max() <= 0.05 + 1e-9
 
 
-def test_a_running_mean_weights_by_rows_and_keeps_gaps():
+def test_means_weight_by_rows_and_skip_gaps():
     found = running_mean(np.array([1, 0, np.nan, 0.5]), np.array([10, 30, 99, 10]), 3)
     assert found == pytest.approx([1, 0.25, np.nan, 0.125], nan_ok=True)
+    assert overall_mean(np.array([1, 0, np.nan]), np.array([10, 30, 99])) == 0.25
 
 
 @pytest.mark.parametrize(("label", "measure"), [("label", "accuracy"), ("b", "mae")])

@@ -17,7 +17,8 @@ from bokeh.models import (
 )
 from markupsafe import Markup
 
-from ....core.performance.trend import running_mean
+from ....core.performance.predictions import score_name
+from ....core.performance.trend import overall_mean, running_mean
 from ....core.store.reader import Store
 from ...notices import stage_off
 from ...theme.colours import ACCENT, FAINT, INK, LINE, OK, WARN
@@ -58,8 +59,7 @@ class AccuracyPanel(Panel):
     def __init__(self, bench: Workbench) -> None:
         super().__init__(bench)
         store = self.state.store
-        target = store.schema.one("label") or store.schema.one("prediction")
-        self.measure = "mae" if target is not None and target.kind == "numeric" else "accuracy"
+        self.measure = score_name(store)
         self.positions = Positions.of(store)
         self.offered: list[Series] = []
         self.scores = ColumnDataSource(name="accuracy-scores")
@@ -109,14 +109,11 @@ class AccuracyPanel(Panel):
     def _draw(self, series: Series) -> list[Any]:
         """The line, the single windows, and for an estimate its interval."""
         plot, key, look = self.figure, series.key.format(self.measure), {"source": self.scores, "color": series.colour}
-        band = (
-            [plot.quad("left", "right", f"{key}_high", f"{key}_low", alpha=0.15, line_width=0, **look)]
-            if series.estimated
-            else []
-        )
         dots = plot.scatter("x", key, size=4, **look)
         line = plot.line("x", f"{key}_mean", line_width=2, line_dash="dashed" if series.estimated else "solid", **look)
-        return [line, dots, *band]
+        if not series.estimated:
+            return [line, dots]
+        return [line, dots, plot.quad("left", "right", f"{key}_high", f"{key}_low", alpha=0.15, line_width=0, **look)]
 
     def update(self, changed: frozenset[str]) -> None:
         store, window, trial = self.state.store, self.state.window, self.bench.trial
@@ -157,10 +154,8 @@ class AccuracyPanel(Panel):
         """List the series that the store has. The estimates start switched on only where labels are missing."""
         self.figure.visible = self.legend.visible = bool(present)
         if present != self.offered:
-            self.offered, unlabelled = (
-                present,
-                not (coverage[~np.isnan(coverage)] > 0.9).all() or np.isnan(coverage).all(),
-            )
+            self.offered = present
+            unlabelled = (coverage < 0.9).any() or np.isnan(coverage).all()
             self.legend.update(
                 labels=[series.title for series in present],
                 active=[place for place, series in enumerate(present) if unlabelled or not series.estimated],
@@ -197,11 +192,9 @@ class AccuracyPanel(Panel):
     def _overall(self, store: Store) -> list[Markup]:
         weights, written = numbers(store, "rows") * numbers(store, "label_coverage"), []
         for series in (one for one in self.offered if not one.estimated):
-            means = running_mean(numbers(store, series.key.format(self.measure)), weights, len(store))
-            mean = means[~np.isnan(means)][-1]
-            written.append(
-                html("{} <b>{}</b>", series.title.lower(), number(mean) if self.measure == "mae" else percent(mean, 1))
-            )
+            mean = overall_mean(numbers(store, series.key.format(self.measure)), weights)
+            figure = number(mean) if self.measure == "mae" else percent(mean, 1)
+            written.append(html("{} <b>{}</b>", series.title.lower(), figure))
         return [html("Over all windows: {}", join(written, ", "))] if written else []
 
     def _clicked(self, event: Any) -> None:

@@ -10,6 +10,7 @@ from markupsafe import Markup
 from ....core.adaptation.reading import learner_rows, learners, sample_rows, samples
 from ....core.arrays import Ints
 from ....core.decisions import Action
+from ....core.performance.predictions import score_name
 from ...theme.colours import INK, MUTED
 from ...theme.parts import card
 from ...theme.text import badge, empty, html, join, number, percent, shorten, table
@@ -86,7 +87,7 @@ class LearnersPanel(RowSetsPanel):
             return self.table.show(notice)
         lines = learners(history, window).to_pylist()
         self.readers = {str(line["learner"]): partial(learner_rows, history, window, line["learner"]) for line in lines}
-        numeric = history.schema.one("label").kind == "numeric"
+        numeric = score_name(history) == "mae"
         self.table.show(learners_html(lines, window, numeric, self.state.read_only))
 
     def _decide(self, action: Action, subject: str) -> None:

@@ -4,7 +4,7 @@ from bokeh.models import RadioButtonGroup, Select
 from markupsafe import Markup
 
 from ....core.adaptation.labels import KnownLabels
-from ....core.performance.predictions import Moment, Predictions, read_predictions
+from ....core.performance.predictions import Moment, Predictions, read_predictions, score_name
 from ....core.performance.trial import Trial
 from ....core.store.history import History
 from ...theme.parts import card, controls, div, show
@@ -31,8 +31,7 @@ HINTS = {
 class PerformancePanel(Panel):
     def __init__(self, bench: Workbench) -> None:
         super().__init__(bench)
-        label = self.state.store.schema.one("label")
-        self.numeric = label is not None and label.kind == "numeric"
+        self.numeric = score_name(self.state.store) == "mae"
         self.mode = RadioButtonGroup(labels=list(MODES), active=0, name="performance-mode")
         self.scope = Select(value="window", width=170, name="performance-scope")
         self.page = Select(value="0", width=170, name="performance-classes", visible=False)

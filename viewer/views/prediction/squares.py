@@ -1,6 +1,6 @@
 """The Squares chart (Ren et al. 2017): an axis for each class, with rows stacked on it by their confidence."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -48,7 +48,7 @@ def draw_squares(sides: Mapping[str, Predictions], page: int = 0) -> Drawing:
     every = classes_by_size(list(sides.values()))
     classes = every[page * PAGE_CLASSES :][:PAGE_CLASSES] or every[:PAGE_CLASSES]
     counted = [stacks(side, classes) for side in sides.values()]
-    reach: Counter[tuple[bool, int, str, int]] = Counter()
+    reach: dict[tuple[bool, int, str, int], float] = defaultdict(float)
     for index, side in enumerate(sides.values()):
         for stack in counted[index]:
             reach[stack.outcome == "false negative", index, stack.name, stack.level] += len(stack.rows) / len(side)
