@@ -1,11 +1,15 @@
 """Where batches of costly work run: on threads, unless a runner offers its own workers."""
 
+import ctypes
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, TypeVar
+
+import pyarrow as pa
 
 Batch = TypeVar("Batch")
 Result = TypeVar("Result")
@@ -39,3 +43,11 @@ def map_batches(function: Callable[[Batch], Result], batches: Sequence[Batch]) -
     """The results in order. The function and the batches must pickle."""
     for start in range(0, len(batches), IN_FLIGHT):
         yield from _mapper.get()(function, batches[start : start + IN_FLIGHT])
+
+
+def release_memory() -> None:
+    """Hand back what finished batches have freed. Allocators keep it for the threads that used it, which are gone."""
+    pa.default_memory_pool().release_unused()
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # Only glibc has it.
+            ctypes.CDLL(None).malloc_trim(0)

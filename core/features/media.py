@@ -41,9 +41,11 @@ def to_vectors(values: Floats, compact: bool = True) -> pa.Array:
     return pa.FixedSizeListArray.from_arrays(pa.array(kept.ravel()), values.shape[1])
 
 
-def from_vectors(column: pa.ChunkedArray) -> Floats:
-    flat = column.combine_chunks().flatten().to_numpy(zero_copy_only=False)
-    return flat.astype(np.float32).reshape(len(column), column.type.list_size)
+def from_vectors(column: pa.ChunkedArray, widened: bool = True) -> Floats:
+    """The rows in single precision or, unless `widened`, as they are stored and without a copy."""
+    whole = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+    rows = whole.flatten().to_numpy(zero_copy_only=False).reshape(len(column), column.type.list_size)
+    return rows.astype(np.float32) if widened else rows
 
 
 def spread_out(values: Floats, present: np.ndarray) -> Floats:

@@ -16,7 +16,7 @@ def image_columns(history: History) -> list[str]:
 def stored_thumbnails(
     history: History, window: int, positions: Sequence[int] | Ints, column: str | None = None
 ) -> list[bytes | None]:
-    """PNG or JPEG files for these positions of a window, by default of its first image column; None if there is none."""
+    """PNG or JPEG files for these positions of a window, by default of its first image column; None if unreadable."""
     column = column or next(iter(image_columns(history)), None)
     media = history.table(window, "media", [f"{column}/thumbnail"]) if column else None
     return [None] * len(positions) if media is None else media[0].take(pa.array(positions, pa.int64())).to_pylist()

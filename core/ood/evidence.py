@@ -34,7 +34,8 @@ class Evidence:
         return len(self.rows)
 
     def take(self, chosen: Ints) -> Self:
-        sets = {name: values[chosen] for name, values in self.sets.items()}
+        """These rows, in single precision: whole windows of images are held at half."""
+        sets = {name: values[chosen].astype(np.float32, copy=False) for name, values in self.sets.items()}
         return type(self)(self.rows[chosen], sets, self.classes.take(chosen), self.confidence[chosen])
 
     @classmethod

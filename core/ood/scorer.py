@@ -20,7 +20,7 @@ WHITENED = "/whitened"
 ENTROPY = "/entropy"
 COMBINED = "/combined"
 MOST_CLASSES = 100
-_CHUNK = 20_000
+_CHUNK = 5_000
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Scorer:
         for name, values in _with_whitened(reference.sets, whitener).items():
             present = _present(values)
             known, probabilities = values[present], None
-            if len(known) < 2:
+            if len(known) < 2 or not known.size:
                 continue
             if classes:
                 families[name] = fit_family(known, codes[present], len(classes))

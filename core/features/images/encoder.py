@@ -13,6 +13,7 @@ from ...arrays import Floats, sample_rows
 from ...errors import InputError, SettingsError, StoreError
 from ...settings import Settings
 from ...store.part import Part
+from ..batches import release_memory
 from ..media import Extracted, derived_features, from_vectors, standards
 from ..record import Features
 from ..reduction import Reduction
@@ -78,10 +79,13 @@ class ImageEncoder:
             extractor, coordinates = Extractor.fit(recipe, images, targets, rng)
         scales = standards(np.array([image.measures[: len(APPEARANCE)] for image in images]), (0.01, 0.01, 0.01, 0.005))
         sampled = extractor.table(results, coordinates)
-        del results, images
+        del results, images, coordinates
+        release_memory()
         fitted = extractor.codebooks, extractor.networks, extractor.reductions
         encoder = cls(column, side, settings.image_features, model, dimensions, *fitted, scales)
-        return encoder, _extract(extractor, recipe, paths, root, (sample, sampled))
+        extracted = _extract(extractor, recipe, paths, root, (sample, sampled))
+        release_memory()
+        return encoder, extracted
 
     def extract(self, values: pa.ChunkedArray, root: Path | None) -> Extracted:
         root = _readable_from(root)
@@ -102,10 +106,10 @@ class ImageEncoder:
         return [kind for kind in self.reductions if kind == "pretrained" or kind in self.networks]
 
     def encode(self, media: pa.Table) -> Features:
-        sets = {kind: from_vectors(media[f"{self.column}/{kind}"]) for kind in sorted(self.reductions)}
+        sets = {kind: from_vectors(media[f"{self.column}/{kind}"], widened=False) for kind in sorted(self.reductions)}
         measures = from_vectors(media[f"{self.column}/measures"])
         scaled = (measures[:, : len(APPEARANCE)] - self.standards[0]) / self.standards[1]
-        overall = sets.pop(OVERALL)
+        overall = sets.pop(OVERALL).astype(np.float32)
         shown = min(self.dimensions, self.reductions[OVERALL].dimensions)
         names = [f"pattern {index + 1}" for index in range(shown)]
         named = dict(zip((*APPEARANCE, "width", "height"), measures.T, strict=True))

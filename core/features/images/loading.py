@@ -28,7 +28,7 @@ class UnreadableImageError(Exception):
 
 
 def read_image(file: Path | BytesIO, least: int) -> tuple[Image.Image, tuple[int, int]]:
-    """The first frame, upright and in RGB, and its true size. A JPEG may come smaller, down to `least` pixels a side."""
+    """The first frame, upright and in RGB, and its true size. A JPEG may come as small as `least` pixels a side."""
     try:
         if isinstance(file, Path) and not file.is_file():
             raise UnreadableImageError("no such file")

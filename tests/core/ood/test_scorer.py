@@ -77,7 +77,7 @@ def test_the_cut_off_flags_the_stated_share_of_fresh_rows(rate, labelled):
 def test_the_default_catches_the_confident_mistakes_that_entropy_misses():
     rows = np.random.default_rng(0).normal(size=(900, 3))
     scorer, _ = Scorer.fit(evidence(rows[:500], rows[:500, 0] > 0), 0.01)
-    usual, far = scorer.score(evidence(rows[500:700])), scorer.score(evidence(rows[700:] + [9, 0, 0]))
+    usual, far = scorer.score(evidence(rows[500:700])), scorer.score(evidence(rows[700:] + np.array([9, 0, 0])))
     assert auroc(usual.entropy, far.entropy) < 0.5
     assert auroc(usual.score, far.score) > 0.999
 
