@@ -93,7 +93,7 @@ class Detector:
         rows = Rows(self.model, values)
         span = min(values.shape[1], self.reference.span(len(window)))
         count, mean = known_means(*probes.score(rows))
-        mean[probes.test == Test.MISSING] = np.count_nonzero(np.isnan(window), axis=0) / len(window)
+        mean[probes.test == Test.MISSING] = np.isnan(window).mean(axis=0)
         tau, freedom = calibration.noise(span)
         z = calibration.z_scores(count, mean, tau, freedom)
         z[among(probes.test, calibration.idle_tests(rows))] = 0

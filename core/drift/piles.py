@@ -20,6 +20,8 @@ CHOICES = 30
 """For being picked as the commonest, a pile counts as so many tests."""
 NEAR = 0.5
 """In standard deviations."""
+LOCAL = np.array([False, True])[:, None, None]
+"""The two tests, along a first axis."""
 
 
 @dataclass(frozen=True)
@@ -84,16 +86,15 @@ class PileTest:
     def check(self, ordered: Floats, span: float, weight: Floats, local_weight: Floats) -> Piles:
         """Test sorted columns. In each of the two tests, a row counts for its variable's weight."""
         found = np.zeros((5, len(ordered), CANDIDATES))
-        for index, column in enumerate(ordered):
-            values, counts = runs(column)
+        for index in np.flatnonzero((ordered[:, 2:] == ordered[:, :-2]).any(axis=1)).tolist():
+            values, counts = runs(column := ordered[index])
             for place, at in enumerate((-counts).argsort(kind="stable")[:CANDIDATES]):
                 if counts[at] > 2:
                     found[:, index, place] = values[at], counts[at], *self._counts(index, column, values[at])
         value, count, known, near, known_near = found
         rows = (~np.isnan(ordered)).sum(axis=1, keepdims=True)
-        z = np.maximum(
-            _pile_z(count, rows, known, self.rows, weight), _pile_z(count, near, known, known_near, local_weight)
-        )
+        among, known_among = np.where(LOCAL, near, rows), np.where(LOCAL, known_near, self.rows)
+        z = _pile_z(count, among, known, known_among, np.array([weight, local_weight])[..., None]).max(axis=0)
         shares, expected = count / np.maximum(rows, 1), known / self.rows
         moved = z[:, 0] * (known[:, 0] == 0)
         if self.heights is not None:
@@ -115,4 +116,4 @@ class PileTest:
 def _pile_z(count: Floats, rows: Floats, known: Floats, known_rows: Floats, weight: Floats) -> Floats:
     expected = np.minimum(np.maximum(known, 1) / np.maximum(known_rows, 1), 1)
     share = np.minimum(count / np.maximum(rows, 1), 1)
-    return share_z(share, rows * weight[:, None], expected, known_rows * weight[:, None])
+    return share_z(share, rows * weight, expected, known_rows * weight)
