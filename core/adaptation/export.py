@@ -100,7 +100,7 @@ class EnsembleModel(BaseEstimator):
         return FeatureSpace.load(self.parts["features"], self.settings, self.schema)
 
     def _outputs(self, rows: Any) -> Floats:
-        blocks = [np.empty((0, self._ensemble.target.width))]
+        blocks: list[Floats] = [np.empty((0, self._ensemble.target.width))]
         with threadpool_limits(1):
             for matrix in self._matrices(rows):
                 for start in range(0, len(matrix), BLOCK_ROWS):

@@ -20,7 +20,7 @@ class KnownLabels:
     def __init__(self, history: History, arriving: pa.Table | None = None) -> None:
         self._history = history
         self._arrivals = [] if arriving is None else [arriving.select(["row", "label"])]
-        self._read_from = len(history)
+        self._read_from = len(history) if history.settings.labels or arriving is not None else 0
 
     def results(self, window: int) -> pa.Table | None:
         """A window's `results` with its `label` brought up to date; None if it has no such column."""

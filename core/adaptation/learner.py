@@ -65,6 +65,6 @@ class Learner:
 
     @classmethod
     def restore(cls, described: dict[str, Any], examples: Examples, recipe: Recipe) -> "Learner":
-        rebuilt = {name: dict(described[name]) for name in ("covered", "make_up")}
-        span = described["span"] and tuple(described["span"])
-        return cls(**described | rebuilt | {"span": span}, examples=examples, recipe=recipe)
+        rebuilt: dict[str, Any] = {name: dict(described[name]) for name in ("covered", "make_up")}
+        rebuilt["span"] = described["span"] and tuple(described["span"])
+        return cls(**described | rebuilt, examples=examples, recipe=recipe)

@@ -86,9 +86,10 @@ class Recipe:
         if len(values) == 1:
             return Model(scaling, None, classes, values[0] if self.numeric else 1.0)
         estimator, matrix = self.build(), scaling.apply(examples.matrix)
+        targets = examples.targets.clip(*fences(examples.targets, 10)) if self.numeric else codes.astype(np.float64)
         try:
             with warnings.catch_warnings(action="ignore"):
-                estimator.fit(matrix, examples.targets.clip(*fences(examples.targets, 10)) if self.numeric else codes)
+                estimator.fit(matrix, targets)
                 estimator.outputs(matrix[:1])
         except (ValueError, TypeError, AttributeError, NotImplementedError) as error:
             cause = " ".join(str(error).split()).rstrip(".")

@@ -7,8 +7,7 @@ import pyarrow.compute as pc
 from ..arrays import Ints
 from ..store.history import History
 from .examples import Examples, Memory
-from .labels import KnownLabels
-from .tables import LEARNERS, SAMPLES, SVM_WINDOW, performance_schema
+from .tables import LEARNERS, SAMPLES, SVM_WINDOW
 
 
 def learners(history: History, window: int) -> pa.Table:
@@ -45,22 +44,6 @@ def sample_rows(history: History, window: int, name: str) -> Ints:
         if key.startswith("sample-") and part.meta["name"] == name:
             return part.arrays["rows"]
     return np.empty(0, dtype=np.int64)
-
-
-def performance(history: History, window: int) -> pa.Table:
-    """Up to 2,000 of a window's rows: the label as known by now, and the predictions before and after adaptation.
-
-    The ensemble has usually seen these labels by the time it gives `prediction_after`.
-    """
-    after, results = history.table(window, "performance"), KnownLabels(history).results(window)
-    before = ["label", "prediction", "confidence", "baseline_prediction"]
-    if after is None or results is None:
-        types = [pa.string(), pa.string(), pa.float64(), pa.string()]
-        return pa.schema([*performance_schema(pa.string()), *zip(before, types, strict=True)]).empty_table()
-    at = pc.index_in(after["row"], results["row"].combine_chunks())
-    for name in before:
-        after = after.append_column(name, results[name].take(at))
-    return after
 
 
 def svm_trace(history: History, first: int, last: int) -> pa.Table:

@@ -61,7 +61,7 @@ class Scorer:
         self._calibrations = {prefix: Calibration() for prefix in WATCHED}
 
     def estimate(self, rows: pa.Table) -> dict[str, float]:
-        summary = {}
+        summary: dict[str, float] = {}
         for prefix, calibration in self._calibrations.items():
             if not self._numeric and (found := calibration.estimate(_confidences(rows, prefix))):
                 key = f"{prefix}estimated_accuracy"

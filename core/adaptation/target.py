@@ -1,7 +1,7 @@
 """Labels as numbers: a class is its position among the classes seen so far, and NaN is no label."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +14,7 @@ MAX_CLASSES = 500
 LARGEST = 1e100
 """Squares of numbers up to this size can be summed."""
 
-Column = pa.Array | pa.ChunkedArray
+Column: TypeAlias = pa.Array | pa.ChunkedArray
 
 
 @dataclass(frozen=True)

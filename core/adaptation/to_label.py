@@ -84,8 +84,11 @@ def _unlabelled(history: History, windows: Iterable[int] | None) -> Iterator[pa.
 
 
 def _results(history: History, known: KnownLabels, window: int) -> pa.Table | None:
-    if (results := known.results(window)) is not None or (results := history.table(window, "results")) is None:
-        return results
+    """A window's results with a `label` column, also where the adaptation stage wrote none."""
+    if (labelled := known.results(window)) is not None:
+        return labelled
+    if (results := history.table(window, "results")) is None:
+        return None
     label = history.schema.one("label")
     return results.append_column("label", history.rows(window)[label.name] if label else pa.nulls(len(results)))
 

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv as csv
 import pytest
-from driftscope.core.adaptation import reading
+from driftscope.core.adaptation.labels import KnownLabels
 from driftscope.core.adaptation.to_label import rows_to_label
 from driftscope.core.errors import InputError, SettingsError
 from driftscope.core.sources.write import write_table
@@ -53,7 +53,7 @@ def test_late_labels_revise_old_windows_and_change_no_earlier_prediction(table, 
     for window in range(waited):
         truth = table["label"].slice(200 + window * step, 100).to_pylist()
         assert store.summary(window)["accuracy"] == pytest.approx(accuracy_score(truth, results(store, window)))
-        assert reading.performance(store, window)["label"].to_pylist() == truth
+        assert KnownLabels(store).results(window)["label"].to_pylist() == truth
     assert line(store, "label_coverage")[:waited] == [1] * waited
     assert line(store, "label_alarm")[:2] == [False, True]
     assert store.summary(waited)["late_label_alarm"]

@@ -88,9 +88,9 @@ def test_learners_are_bounded_and_their_rows_are_known(seasons):
 
 
 def test_performance_compares_before_with_after(seasons):
-    table = reading.performance(seasons[1], 5).to_pydict()
-    assert accuracy_score(table["label"], table["prediction"]) < 0.2
-    assert accuracy_score(table["label"], table["prediction_after"]) > 0.85
+    _, store = seasons
+    labels, after = results(store, 5, "label"), store.table(5, "performance")["prediction_after"].to_pylist()
+    assert accuracy_score(labels, results(store, 5)) < 0.2 < 0.85 < accuracy_score(labels, after)
 
 
 @pytest.mark.parametrize("learner", ["blend", "svm", "RandomForestClassifier(5)"])
@@ -169,7 +169,7 @@ def test_no_label_column_gives_a_note(tmp_path, step):
     store = adapted(labelled_table(2).drop_columns("label"), tmp_path, label=None, step=step)
     assert any("no --label" in text for text in store.summary(-1)["notes"])
     assert set(line(store, "accuracy")) == {None}
-    assert len(reading.learners(store, 1)) == len(reading.performance(store, 1)) == 0
+    assert len(reading.learners(store, 1)) == 0
 
 
 def test_unlabelled_windows_get_an_estimate_that_holds(tmp_path):
