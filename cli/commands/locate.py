@@ -120,5 +120,5 @@ def _heading(change: "Change") -> str:
     held = "" if window is None else ", in the reference" if window < 0 else f", in window {window}"
     if change.kind == "gradual":
         return f"Gradual from {where(change.first)} to {where(change.last)}, halfway at row {change.at.row:,}{held}"
-    bounds = f" (between rows {change.first.row:,} and {change.last.row:,})" if change.first != change.last else ""
+    bounds = f", between rows {change.first.row:,} and {change.last.row:,}" if change.first != change.last else ""
     return f"Abrupt at {where(change.at)}{held}{bounds}"

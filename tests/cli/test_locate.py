@@ -5,6 +5,7 @@ import pytest
 from click.testing import CliRunner
 from driftscope.cli.main import driftscope
 from driftscope.core.pipeline.run import run
+from howto import follow
 from streams import drifting_table
 
 
@@ -23,7 +24,7 @@ def folder(tmp_path_factory):
 def test_a_store_in_words(folder):
     lines = locate(folder / "store").stdout.splitlines()
     assert lines[0] == "1 abrupt change."
-    assert lines[2].startswith("Abrupt at row 4") and ", in window 2 (between rows " in lines[2]
+    assert lines[2].startswith("Abrupt at row 4") and ", in window 2, between rows " in lines[2]
     assert lines[3].startswith("  [red]b: the mean rose from")
     assert lines[-1] == "Searched 600 rows, from row 0 (2020-01-01) to row 599 (2021-08-22)."
 
@@ -75,3 +76,9 @@ def test_bad_usage(folder, monkeypatch, arguments, said):
     result = locate(*arguments.split())
     assert (result.exit_code, result.stdout) == (2, "")
     assert said in result.stderr
+
+
+def test_the_manuals_examples(tmp_path):
+    said = follow("docs/explanations.md", tmp_path)
+    assert "weather: the share of 'rain' fell" in said
+    assert "Window 3" in (tmp_path / "report.html").read_text(encoding="utf-8")
