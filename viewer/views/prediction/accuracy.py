@@ -61,6 +61,7 @@ class AccuracyPanel(Panel):
         store = self.state.store
         self.measure = score_name(store)
         self.positions = Positions.of(store)
+        self.series = [series for series in SERIES if self.measure == "accuracy" or not series.estimated]
         self.offered: list[Series] = []
         self.scores = ColumnDataSource(name="accuracy-scores")
         self.alarms = ColumnDataSource(name="accuracy-alarms")
@@ -94,7 +95,7 @@ class AccuracyPanel(Panel):
         self.coverage = plot.quad(
             "left", "right", "coverage", 0, source=self.scores, y_range_name="coverage", color=LINE
         )
-        self.renderers = {series: self._draw(series) for series in reversed(SERIES)}
+        self.renderers = {series: self._draw(series) for series in reversed(self.series)}
         plot.scatter(
             "x", 0.96, source=self.alarms, y_range_name="frame", marker="inverted_triangle", color=WARN, size=8
         )
@@ -133,7 +134,7 @@ class AccuracyPanel(Panel):
         edges, x = self.positions.edges[: len(store) + 1], self.positions.middles[: len(store)]
         coverage, rows, span = numbers(store, "label_coverage"), numbers(store, "rows"), _span(store)
         columns = {"coverage": coverage}
-        for series in SERIES:
+        for series in self.series:
             key = series.key.format(self.measure)
             weights = rows if series.estimated else rows * np.nan_to_num(coverage, nan=1)
             columns |= {key: numbers(store, key), f"{key}_mean": running_mean(numbers(store, key), weights, span)}
@@ -148,7 +149,8 @@ class AccuracyPanel(Panel):
         self.alarms.data = {"x": x[flags(store, "label_alarm")]}
         self.coverage.visible = bool((coverage < 1).any())
         self.figure.x_range.update(start=self.positions.edges[0], end=self.positions.edges[-1])
-        self._offer([one for one in SERIES if not np.isnan(columns[one.key.format(self.measure)]).all()], coverage)
+        present = [one for one in self.series if not np.isnan(columns[one.key.format(self.measure)]).all()]
+        self._offer(present, coverage)
 
     def _offer(self, present: list[Series], coverage: np.ndarray) -> None:
         """List the series that the store has. The estimates start switched on only where labels are missing."""
