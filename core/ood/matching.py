@@ -7,7 +7,7 @@ from ..arrays import Floats, Ints
 
 TOLERANCE = 5e-4
 ROUNDS = 6
-_STEPS = (3e-2, 6e-3, 1e-3, 2e-4, 3e-5)
+_STEPS: tuple[float, ...] = (3e-2, 6e-3, 1e-3, 2e-4, 3e-5)
 """The auction's least bids. Large ones find rough prices quickly, from which small ones have little left to do."""
 
 

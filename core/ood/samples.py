@@ -101,7 +101,9 @@ class Samples:
         """(samples, 2): widths and heights."""
 
         def read(window: int, held: Ints) -> list[Floats]:
-            return list(from_vectors(self.history.table(window, "media", [f"{column}/measures"])[0])[held, -2:])
+            media = self.history.table(window, "media", [f"{column}/measures"])
+            assert media is not None
+            return list(from_vectors(media[0])[held, -2:])
 
         return np.reshape(self._fetch(samples, read), (-1, 2))
 

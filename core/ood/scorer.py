@@ -182,7 +182,7 @@ def _codes(classes: pa.Array, names: tuple[str, ...]) -> Ints:
 
 
 def _present(values: Floats) -> Bools:
-    return ~np.isnan(values[:, :1]).any(axis=1)
+    return np.asarray(~np.isnan(values[:, :1]).any(axis=1))
 
 
 def _with_whitened(sets: Mapping[str, Floats], whitener: Floats | None) -> dict[str, Floats]:

@@ -169,7 +169,8 @@ class GridCanvas:
 def _face_layers(grid: Grid, samples: Samples, faces: Faces, colours: list[str], width: int) -> dict[str, Any]:
     """Every sample's face if the cells are large enough, else those of some with high scores, in frames."""
     pictured = any(faces.pictures)
-    chosen, centres, layers = np.arange(len(grid.shown)), grid.centres(), {}
+    chosen: Ints = np.arange(len(grid.shown))
+    centres, layers = grid.centres(), {}
     if roomy := width / grid.side >= (PICTURE_CELL if pictured else TEXT_CELL):
         inset = np.where(samples.in_reference[grid.shown], 0.64 if pictured else 0.7, 0.76 if pictured else 0.86)
         sizes = np.column_stack([inset, inset]) / grid.side

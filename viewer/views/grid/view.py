@@ -89,7 +89,7 @@ class GridView(View):
         on(self.cutoffs, "value", self._paint)
         on(self.faces, "active", self._paint)
         self.zoom.on_click(self._zoom)
-        self.back.on_click(lambda: self.scene and self._go(self.scene.level.parent or self.scene.level))
+        self.back.on_click(self._back)
         self.actions.outliers.on_click(self._select_outliers)
 
     def update(self, changed: frozenset[str]) -> None:
@@ -122,6 +122,10 @@ class GridView(View):
         if scene is not None and not self._stale and any(map(len, scene.shown_of(rows))):
             self.state.set(selected=())
             self._work_out("Zooming in", lambda: scene.zoomed(rows))
+
+    def _back(self) -> None:
+        if self.scene is not None and self.scene.level.parent is not None:
+            self._go(self.scene.level.parent)
 
     def _go(self, level: Level) -> None:
         if (scene := self.scene) is not None and not self._stale:
@@ -189,7 +193,7 @@ class GridView(View):
 
     def _tapped(self, sample: int) -> None:
         self.inspected = sample
-        self.inspector.show(self.scene and self.scene.samples, sample)
+        self.inspector.show(self.scene.samples if self.scene else None, sample)
         self._mark()
 
     def _select_outliers(self) -> None:
