@@ -9,6 +9,7 @@ from functools import partial
 from typing import TypeVar
 
 from bokeh.document import Document
+from tornado.ioloop import IOLoop
 
 from ..core.errors import DriftscopeError
 
@@ -47,6 +48,7 @@ class Background:
         self._newest: dict[str, Job] = {}
         self._turns: dict[str, threading.Lock] = {}
         if document is not None:
+            self._loop = IOLoop.current()
             document.on_session_destroyed(self._close)
 
     def run(
@@ -114,4 +116,5 @@ class Background:
         if (document := self.document) is None:
             callback()
         elif not self._closed:
-            document.add_next_tick_callback(callback)
+            # By way of the loop, since a quick job can end while Bokeh is still attaching the document to its session.
+            self._loop.add_callback(document.add_next_tick_callback, callback)

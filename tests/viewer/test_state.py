@@ -13,6 +13,7 @@ from driftscope.viewer.theme.parts import div
 from driftscope.viewer.theme.text import empty, label, number, table
 from hypothesis import given
 from hypothesis import strategies as st
+from tornado.ioloop import IOLoop
 
 
 def test_listeners_hear_once_of_what_really_changed():
@@ -27,7 +28,8 @@ def test_listeners_hear_once_of_what_really_changed():
         state.set(read_only=False)
 
 
-def test_of_jobs_with_one_key_only_the_newest_counts():
+def test_of_jobs_with_one_key_only_the_newest_counts(monkeypatch):
+    monkeypatch.setattr(IOLoop, "current", lambda: SimpleNamespace(add_callback=lambda call, *given: call(*given)))
     ticks, results, started, release = queue.Queue(), [], threading.Event(), threading.Event()
     background = Background(
         SimpleNamespace(add_next_tick_callback=ticks.put, on_session_destroyed=lambda callback: None)
