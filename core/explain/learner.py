@@ -16,7 +16,9 @@ def svm_sizes(stream: StoredStream, start: int, stop: int) -> tuple[Ints, Ints]:
     first, last = max(stream.window_of(start), 0), stream.window_of(stop - 1)
     sizes = stream.store.timeline["svm_window"][first : last + 1].to_numpy().astype(float)
     known = np.flatnonzero(~np.isnan(sizes))
-    positions, held = np.array([stream.span(w, w)[1] - 1 for w in first + known], dtype=int), sizes[known].astype(int)
+    ends = [stream.span(window, window)[1] for window in (first + known).tolist()]
+    positions: Ints = np.array(ends, dtype=np.int64) - 1
+    held: Ints = sizes[known].astype(np.int64)
     if 0 < len(known) <= MOST_TRACED_WINDOWS and len(trace := svm_trace(stream.store, first, last)):
         positions, held = _in_order(stream, trace["row"].to_numpy(), trace["size"].to_numpy())
     inside = (positions >= start) & (positions < stop)

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from ..arrays import Ints
 from ..errors import SettingsError, did_you_mean
-from ..sources.schema import ROW, TIME, Schema
+from ..sources.schema import ROW, TIME, Role, Schema
 
 Progress = Callable[[int, int], None]
 
@@ -61,7 +61,7 @@ class Stream(ABC):
     def __init__(self, schema: Schema, lengths: Sequence[int] | Ints) -> None:
         self.schema = schema
         self.starts: Ints = np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
-        roles = ("feature", "label", "prediction", "probability")
+        roles: tuple[Role, ...] = ("feature", "label", "prediction", "probability")
         plain = ("numeric", "categorical", "boolean")
         self.columns = tuple(column.name for column in schema.with_role(*roles) if column.kind in plain)
         """The columns that can be explained."""

@@ -37,7 +37,7 @@ class Seasons:
     def __init__(self, clock: Floats, cycles: Sequence[Cycle], cuts: Sequence[int] = ()) -> None:
         self._waves = None
         if cycles:
-            turns = np.outer([cycle.repeats for cycle in cycles], np.arange(1, HARMONICS + 1)).ravel()
+            turns = np.outer([cycle.repeats for cycle in cycles], np.arange(1, HARMONICS + 1)).ravel().astype(float)
             waves = _waves(clock, turns)
             levelled = np.concatenate([part - part.mean(axis=0) for part in np.split(waves, cuts) if len(part)])
             self._fit = (np.linalg.pinv(levelled.T @ levelled, 1e-6) @ levelled.T).astype(np.float32)

@@ -31,12 +31,9 @@ def describe(stream: Stream, sample: Sample, signals: Signals, found: Sequence[F
     bounds = (placed.start, placed.end)
     if abrupt:
         bounds = min(placed.earliest, placed.start), max(placed.latest, placed.end)
-    return Change(
-        "abrupt" if abrupt else "gradual",
-        *(stream.place(min(position, sample.stop - 1)) for position in (placed.middle, *bounds)),
-        p_value=float(one.p_value),
-        effects=effects_of(signals, one.z, before, after),
-    )
+    at, first, last = (stream.place(min(position, sample.stop - 1)) for position in (placed.middle, *bounds))
+    effects = effects_of(signals, one.z, before, after)
+    return Change("abrupt" if abrupt else "gradual", at, first, last, float(one.p_value), effects)
 
 
 def _in_stream(edge: Transition, sample: Sample) -> Transition:

@@ -66,7 +66,8 @@ def measure_wander(blocks: Blocks, known: Sequence[Transition], blamed: Bools) -
         level = np.minimum(level, len(BANDS) * fdtrc(slow, high - low, ratio / MEMORY_ALLOWANCE))
         bent = np.minimum(bent, len(BANDS) * fdtrc(slow, high - low, scaled[:slow].mean(axis=0) / MEMORY_ALLOWANCE))
     movement = np.sqrt(power[: BANDS[-1][0]].sum(axis=0) / len(blocks) / variance)
-    return Wander(*(np.where(movement < LEAST_MOVEMENT, 1, p_values) for p_values in (level, bent)), movement)
+    slight = movement < LEAST_MOVEMENT
+    return Wander(np.where(slight, 1, level), np.where(slight, 1, bent), movement)
 
 
 def _first_order_power(power: Floats) -> Floats:

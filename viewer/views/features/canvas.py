@@ -52,7 +52,7 @@ def source(name: str, columns: str) -> ColumnDataSource:
     return ColumnDataSource({column: [] for column in columns.split()}, name=name)
 
 
-def refill(target: ColumnDataSource, records: Iterable[Sequence[Any]]) -> None:
+def refill(target: ColumnDataSource, records: Iterable[Iterable[Any]]) -> None:
     """Replace a source's data with records that hold its columns in order."""
     names = list(target.data)
     columns = list(zip(*records, strict=True)) or [()] * len(names)

@@ -72,7 +72,7 @@ class HistogramPanel(View):
         for option in (self.classes, self.bins, self.chosen.widget):
             option.on_change("value", lambda attr, old, new: self._redraw())
         self.scale.on_change("active", lambda attr, old, new: self._redraw())
-        self.jump.on_change("value", lambda attr, old, new: new and self._show_change(int(new)))
+        self.jump.on_change("value", lambda attr, old, new: self._show_change(int(new)) if new else None)
         everything.on_click(lambda: self._cover(None))
         near.on_click(lambda: self._cover((max(state.window - 8, -1), min(state.window + 7, len(state.store) - 1))))
         locate.on_click(self._locate)
