@@ -22,7 +22,9 @@ def timed_run(source: Path, store: Path, runner: str, environment: dict[str, str
     settings = ["--label", "rain", "--reference", str(REFERENCE), "--window", str(WINDOW)]
     start = time.perf_counter()
     command = [program, "run", str(source), "--store", str(store), "--runner", runner, *settings]
-    subprocess.run(command, env=environment, check=True, capture_output=True)
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
     return time.perf_counter() - start
 
 
@@ -50,7 +52,7 @@ def main() -> None:
             first_windows(weather, arguments.windows, folder / "all.csv"),
         )
         environment = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
-        environment |= {"PREFECT_HOME": str(folder / "prefect"), "DRIFTSCOPE_CACHE": str(folder / "cache")}
+        environment |= {"PREFECT_HOME": str(folder / "home"), "DRIFTSCOPE_CACHE": str(folder / "cache")}
 
         first = timed_run(one, folder / "first", "prefect", environment)
         brief = timed_run(one, folder / "inline-one", "inline", environment)

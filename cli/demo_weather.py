@@ -1,5 +1,6 @@
 """The demo's table: four years of Seattle's daily weather, by NOAA, as the vega-datasets package ships it."""
 
+import shutil
 from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,6 @@ def prepare(folder: Path) -> tuple[Path, dict[str, Any]]:
     source = folder / FILE
     if not source.exists():
         staged = source.with_suffix(".part")
-        staged.write_bytes(distribution("vega-datasets").locate_file(f"vega_datasets/_data/{FILE}").read_bytes())
+        shutil.copyfile(str(distribution("vega-datasets").locate_file(f"vega_datasets/_data/{FILE}")), staged)
         staged.replace(source)
     return source, dict(SETTINGS)

@@ -24,14 +24,11 @@ def _commit(root: Path, rev: str) -> str:
     question = ("rev-parse", "--verify", "--quiet", "--end-of-options", f"{rev}^{{commit}}")
     if git_succeeds(root, *question):
         return git(root, *question)
-    for line in git(
-        root, "for-each-ref", "--sort=-committerdate", "--format=%(objectname) %(refname)", "refs/exps"
-    ).splitlines():
+    listing = ("for-each-ref", "--sort=-committerdate", "--format=%(objectname) %(refname)", "refs/exps")
+    for line in git(root, *listing).splitlines():
         if line.endswith(f"/{rev}"):
             return line.split()[0]
-    raise VersioningError(
-        f"There is no revision or experiment {rev!r}. See `git log` and `dvc exp list`."
-    )
+    raise VersioningError(f"There is no revision or experiment {rev!r}. See `git log` and `dvc exp list`.")
 
 
 def _fetch(root: Path, commit: str, store: Path, copy: Path, name: str) -> None:
@@ -42,9 +39,7 @@ def _fetch(root: Path, commit: str, store: Path, copy: Path, name: str) -> None:
         files = DVCFileSystem(str(root), rev=commit, skip_instance_cache=True)
         try:
             if not files.exists(inside):
-                raise VersioningError(
-                    f"There is no {name}. A revision holds a store once `dvc repro` has made it and dvc.lock is committed."
-                )
+                raise VersioningError(f"There is no {name}. To version a store, run `dvc repro` and commit dvc.lock.")
             files.get(inside, str(copy), recursive=True)
         except OSError as error:
             raise VersioningError(

@@ -69,7 +69,7 @@ class DaskRunner(TaskRunner):
         while waiting:
             yield finish_oldest()
 
-    def segments(self, jobs: Sequence[SegmentJob]) -> Iterable[Outcome]:
+    def segments(self, jobs: Sequence[Any]) -> Iterable[Outcome]:
         if not self.cluster.shares_files:
             return super().segments(jobs)
         spread = self._in_order(self._segment_step(job) for job in jobs if job.has_work)

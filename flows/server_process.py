@@ -28,6 +28,7 @@ async def _serve(listener: socket.socket, temporary: bool) -> None:
     gc.enable()
 
     config = uvicorn.Config(app, lifespan="on", log_level="error", timeout_graceful_shutdown=2, timeout_keep_alive=60)
+    config.ws_per_message_deflate = False  # On loopback, compressing events only costs time.
     server = uvicorn.Server(config)
 
     def stop_with_parent() -> None:

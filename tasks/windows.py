@@ -7,15 +7,16 @@ from prefect import Task
 
 from ..core.pipeline.outcome import Outcome
 from ..core.pipeline.runner import Runner
-from ..core.pipeline.segment_plan import SegmentJob
 from ..core.pipeline.stage import Output, Stage, Work
 from ..core.pipeline.stages import ORDER, run_stage
 from ..core.windows.window import REFERENCE
 from .step import Step, step_task
 
-STAGES = {name: step_task(name, repeatable=False) for name in ORDER}
+_RECORDED = [name for name in ORDER if name != "degree"]
+"""The degree, which only sums up the others, is not worth the milliseconds that recording a task takes."""
+STAGES = {name: step_task(name, repeatable=False) for name in _RECORDED}
 """A stage that failed half-way has half-changed state. The next run resumes from the last stored window instead."""
-STATELESS_STAGES = {name: step_task(name, repeatable=True) for name in ORDER}
+STATELESS_STAGES = {name: step_task(name, repeatable=True) for name in _RECORDED}
 COMMIT = step_task("commit", repeatable=True)
 
 
@@ -26,6 +27,8 @@ class TaskRunner(Runner):
         self.segment = segment
 
     def stage(self, stage: Stage, work: Work) -> Output:
+        if stage.name not in _RECORDED:
+            return run_stage(stage, work)
         repeatable = stage.stateless and work.window.number != REFERENCE and not work.window.decisions
         task = (STATELESS_STAGES if repeatable else STAGES)[stage.name]
         return self._call(task, work, Step(run_stage, stage, work))
@@ -33,7 +36,7 @@ class TaskRunner(Runner):
     def commit(self, write: Callable[[], None], work: Work) -> None:
         self._call(COMMIT, work, Step(write))
 
-    def segments(self, jobs: Sequence[SegmentJob]) -> Iterable[Outcome]:
+    def segments(self, jobs: Sequence[Any]) -> Iterable[Outcome]:
         return (job(TaskRunner(job.name)) for job in jobs)
 
     def label(self, work: Work, what: str) -> str:

@@ -133,7 +133,7 @@ class Project:
         inputs = self._inputs()
         hashable = [name.replace("${", r"\${") for name in inputs if self._is_hashable(name)]
         stage = {
-            "desc": "Only new windows are computed, unless the settings changed. Rows that left the data are forgotten.",
+            "desc": "Only new windows are computed, unless the settings changed. Rows that left the data are dropped.",
             "cmd": [
                 f"driftscope run --config {PARAMS} --rebuild --forget",
                 f'driftscope metrics "{store}" -o {self._metrics}',

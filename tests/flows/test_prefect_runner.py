@@ -13,7 +13,7 @@ from services import background, has_ended, tracked, wait_until
 
 SETTINGS = "--reference 300 --window 100 --label label"
 CHEAP = f"{SETTINGS} --stages drift"
-STAGES = ("features", "mixture", "drift", "projection", "ood", "adaptation", "degree", "commit")
+STAGES = ("features", "mixture", "drift", "projection", "ood", "adaptation", "commit")
 
 
 def test_each_stage_of_each_window_is_a_named_task_and_the_store_equals_inlines(server, write_stream, cli):
@@ -103,7 +103,7 @@ def test_runs_at_once_on_temporary_servers_end_quietly_with_every_task_recorded(
         assert (good.end(), bad.end()) == (0, 2), good.output + bad.output
     assert "Computed 30 windows" in good.output
     assert not re.search("Traceback|prefect", good.output, re.IGNORECASE)
-    assert recorded_tasks(home, "many") == ["Completed"] * (31 * 5 + 1)
+    assert recorded_tasks(home, "many") == ["Completed"] * (31 * 4 + 1)
     [message] = bad.output.splitlines()
     assert message.startswith("Error: ")
     assert "later.csv" in message

@@ -134,10 +134,8 @@ def test_init_on_bad_input_writes_nothing(line):
 
 def test_metrics_agree_with_the_per_row_results():
     write(550)
-    cli(
-        "run data.csv --store store --label label --reference 300 --window 100 --last-window include --stages adaptation"
-    )
-    store = Store("store")
+    cli("run data.csv --store s --label label --reference 300 --window 100 --last-window include --stages adaptation")
+    store = Store("s")
     rows = [row for window in range(3) for row in store.results(window).to_pylist()]
     right = sum(row["prediction"] == row["label"] for row in rows) / len(rows)
-    assert json.loads(cli("metrics store"))["accuracy"] == pytest.approx(right, abs=1e-6)
+    assert json.loads(cli("metrics s"))["accuracy"] == pytest.approx(right, abs=1e-6)
