@@ -39,8 +39,9 @@ class WindowResult:
     @classmethod
     def of(cls, summary: Mapping[str, Any], tables: Mapping[str, pa.Table]) -> Self:
         line = complete(summary)
-        named = {name: line.get(name) for name in cls.__dataclass_fields__}
-        return cls(**named | {"reasons": tuple(line["reasons"] or ()), "summary": line, "tables": tables})
+        named: dict[str, Any] = {name: line.get(name) for name in cls.__dataclass_fields__}
+        named.update(reasons=tuple(line["reasons"] or ()), summary=line, tables=tables)
+        return cls(**named)
 
     def __getitem__(self, key: str) -> Any:
         return self.summary[key]

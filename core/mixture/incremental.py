@@ -56,7 +56,7 @@ class Mixture:
         """Each row's likeliest component, and whether any Gaussian's region holds the row."""
         distances = self.gaussians.distances(points)
         likeliest = self.gaussians.log_joint(distances).argmax(axis=1)
-        return self.ids[likeliest], (distances <= self.gaussians.limits).any(axis=1)
+        return self.ids[likeliest], (distances / self.gaussians.limits).min(axis=1) <= 1
 
     def learn(self, points: Floats, rng: np.random.Generator, buffer_rows: int | None = None) -> Self:
         """The mixture after these rows. `buffer_rows` defaults to half of the mean component's size."""

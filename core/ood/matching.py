@@ -1,9 +1,9 @@
 """OoDAnalyzer's kNN-based bipartite matching of points to cells (Chen et al. 2020, section 5.2)."""
 
 import numpy as np
-from numba import njit
 
 from ..arrays import Floats, Ints
+from ..compiling import compiled_exactly
 
 TOLERANCE = 5e-4
 ROUNDS = 6
@@ -26,7 +26,7 @@ def knn_graph(costs: Floats, k: int) -> Ints:
     return edges
 
 
-@njit(cache=True, nogil=True)
+@compiled_exactly
 def _repair(costs: Floats, edges: Ints, degrees: Ints, fullest_first: Ints, by_cell: Ints) -> None:
     """One pass suffices: a cell with room has fewer than k points, so it cannot already have all of a full cell's."""
     k = edges.shape[1]
@@ -84,7 +84,7 @@ def knn_matching(costs: Floats, k: int, rounds: int = ROUNDS) -> Ints:
     return cells
 
 
-@njit(cache=True, nogil=True)
+@compiled_exactly
 def _auction(edges: Ints, lengths: Floats, prices: Floats, step: float) -> Ints:
     """Bertsekas's auction: a matching within `step` a point of the graph's best. It raises `prices` in place.
 

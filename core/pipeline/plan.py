@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, SettingsError
+from ..errors import InputError, SettingsError, StoreError
 from ..features.folders import folder_settings, is_image_folder
 from ..settings import Settings
 from ..settings.reading import ReadingSettings
@@ -78,7 +78,13 @@ def standing(store: Path) -> Outcome:
 
 
 def remembered_settings(store: Path) -> Settings | None:
-    return segment_settings(store) or (read_manifest(store).settings if layout.holds_store(store) else None)
+    settings = segment_settings(store) or (read_manifest(store).settings if layout.holds_store(store) else None)
+    if settings and settings.image_model and Path(settings.image_model).resolve().is_relative_to(store.resolve()):
+        raise StoreError(
+            f"{store} names a network inside itself, {settings.image_model}, and nothing in a store is run. "
+            "If you trust that file, move it out and run into a new store."
+        )
+    return settings
 
 
 @contextmanager

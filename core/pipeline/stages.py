@@ -89,7 +89,8 @@ class Pipeline:
                 work.outputs[stage.name] = ready.get(stage.name) or call(stage, work)
         summary = {"window": window.number, "start": window.start, "end": window.end, "state": state}
         summary |= self._extent(window)
-        per_row, tables, notes = {"row": window.rows[ROW]}, {"rows": window.rows}, []
+        per_row, tables = {"row": window.rows[ROW]}, {"rows": window.rows}
+        notes: list[str] = []
         revisions: dict[int, dict[str, Any]] = {}
         if window.arrivals is not None:
             tables["arrivals"] = window.arrivals
@@ -109,7 +110,7 @@ class Pipeline:
 
     def _extent(self, window: Window) -> dict[str, Any]:
         rows = pc.min_max(window.rows[ROW]).as_py()
-        extent = {"rows": len(window.rows), "repeated": window.repeated}
+        extent: dict[str, Any] = {"rows": len(window.rows), "repeated": window.repeated}
         extent |= {"first_row": rows["min"], "last_row": rows["max"]}
         if self.context.schema.timed and window.rows[TIME].null_count < len(window.rows):
             times = pc.min_max(window.rows[TIME].cast(pa.int64())).as_py()

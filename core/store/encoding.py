@@ -115,4 +115,4 @@ def _hash_values(hashed: xxh3_128, values: pa.Array) -> None:
         _hash_values(hashed, pc.list_value_length(values))
         _hash_values(hashed, values.flatten())
     else:
-        hashed.update(to_numpy(values).view(np.uint8))
+        hashed.update(to_numpy(values).view(np.uint8).data)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from ..sources.schema import ROW, TIME
@@ -40,10 +39,8 @@ def row_results(store: Store, window: int | None = None, source_columns: bool = 
 
 def _results_schema(store: Store) -> pa.Schema:
     """The columns of the first and the last window that were scored: labels may begin to arrive in between."""
-    scored = np.flatnonzero(np.array(store.timeline["state"].to_pylist()) == "ok") if len(store) else []
-    schemas = [
-        store.results(int(number)).schema for number in ([scored[-1], scored[0]] if len(scored) else [REFERENCE])
-    ]
+    scored = [number for number, state in enumerate(store.timeline["state"].to_pylist()) if state == "ok"]
+    schemas = [store.results(number).schema for number in ([scored[-1], scored[0]] if scored else [REFERENCE])]
     schema = pa.unify_schemas([*schemas, pa.schema([("window", pa.int64())])], promote_options="permissive")
     return pa.schema(sorted(schema, key=lambda f: LEADING.index(f.name) if f.name in LEADING else len(LEADING)))
 

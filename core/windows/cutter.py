@@ -67,7 +67,7 @@ class Cutter:
         self._cadence = _cadence(buffer.times[:size])
         self._position = size + (int(rows[ROW].to_numpy().min()) if isinstance(length, Range) else 0)
         buffer.drop(size)
-        return Window(REFERENCE, *bounds, rows)
+        return Window(REFERENCE, bounds[0], bounds[1], rows)
 
     def _timed_reference(self, length: Period | Range) -> tuple[int, tuple[str, str]]:
         buffer = self._buffer

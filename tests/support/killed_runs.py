@@ -11,9 +11,8 @@ import sys
 from itertools import count
 from pathlib import Path
 
-from streams import drifting_table, store_bytes
-
 import driftscope
+from streams import drifting_table, store_bytes
 
 SETTINGS = {"ignore": "day", "label": "label", "reference": 100, "window": 50, "stages": "mixture"}
 EVENTS = ("open", "os.rename", "os.remove", "os.rmdir", "os.mkdir")

@@ -10,6 +10,7 @@ import pyarrow.csv as csv
 import pytest
 import streams
 from driftscope.core.store.files import locked
+from driftscope.core.store.manifest import read_manifest
 from driftscope.core.store.verify import find_damage
 from streams import drifting_table, store_bytes
 
@@ -93,6 +94,14 @@ def test_a_later_format_is_refused(store):
     (store / "store.json").write_text(json.dumps({"format": 2}))
     with pytest.raises(driftscope.StoreError, match="Upgrade"):
         driftscope.open_store(store)
+
+
+def test_a_network_that_came_inside_a_store_is_not_run(source, store):
+    manifest = read_manifest(store)
+    settings = manifest.settings.model_copy(update={"image_model": str(store / "network.pt2")})
+    (store / "store.json").write_bytes(manifest.model_copy(update={"settings": settings}).to_bytes())
+    with pytest.raises(driftscope.StoreError, match="nothing in a store is run"):
+        driftscope.run(source, store)
 
 
 def test_a_folder_of_other_files_is_not_written_to(tmp_path, source):
