@@ -1,10 +1,10 @@
 """Table 1 of DriftVis: 99 small changes in 5,000,000 bivariate normal points, in the means (D1) or the deviations (D2).
 
-    python benchmarks/table1.py [--seeds 1 2 3]
+    python benchmarks/table1.py [--seeds 4 5 6]
 
 A change is detected if an alarm comes within one window's length, late if it comes before the next change, and else
 missed. Any further alarm is false. The step does not divide the distance between changes, so they fall anywhere in a
-window. The default window, step and alpha were chosen on seed 100.
+window. The default window, step and alpha were chosen on the seeds 1 and 100.
 """
 
 import argparse
@@ -68,12 +68,12 @@ def tally(rows, window):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[4, 5, 6])
     parser.add_argument("--sets", nargs="+", choices=["D1", "D2"], default=["D1", "D2"])
     parser.add_argument("--reference", type=int, default=20_000)
     parser.add_argument("--window", type=int, default=27_000)
     parser.add_argument("--step", type=int, default=9_000)
-    parser.add_argument("--alpha", type=float, default=0.002)
+    parser.add_argument("--alpha", type=float, default=0.0003)
     options = parser.parse_args()
     print("set  seed  detected  late  missed  false")
     for name in options.sets:
