@@ -16,7 +16,7 @@ demo: $(INSTALLED)
 	$(BIN)/driftscope demo
 
 test: $(INSTALLED) browser
-	$(BIN)/pytest -q -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 browser: $(INSTALLED)
 	@.ci/install-browser
