@@ -1,10 +1,12 @@
 """The detection arena: real tables cut into windows, with a fault planted in every other one, at default settings.
 
-    python benchmarks/arena.py --data DIR [--seeds 1 2 3] [--faults basic further categorical] [--nannyml PYTHON]
+    python benchmarks/arena.py --data DIR [--seeds 1 2 3] [--faults basic further categorical]
+                               [--nannyml PYTHON] [--evidently PYTHON] [--windows 100]
 
 DIR holds offutt_weather.csv, bike_hourly.csv, insects.csv and covertype.csv. A shuffled case has independent rows and
 faults of size 0.5. An ordered one keeps its seasons and has faults of size 1; its untouched windows count as clean,
-whatever really happened in them. PYTHON is an interpreter that has NannyML, whose pins clash with ours.
+whatever really happened in them. PYTHON is an interpreter that has that peer, whose pins clash with ours.
+Evidently 0.7.23 needs pandas below 3.
 `--cases DIR...` scores folders of ready cases instead. Seconds cover fitting and checking, without reading the files.
 """
 
@@ -21,7 +23,7 @@ import numpy as np
 import pandas as pd
 from faults import FAULTS, labels
 
-MOST_WINDOWS = 100
+PEERS = ("nannyml", "evidently")
 
 
 def tables(data, categorical):
@@ -44,7 +46,7 @@ def tables(data, categorical):
         yield "ordered-weather-late", weather[10_000:15_000], 1800, 30
 
 
-def build(folder, data, family, seed):
+def build(folder, data, family, seed, most):
     """Write each case as stream.csv, the reference and then the windows, and case.json, the truth."""
     rng, faults = np.random.default_rng(seed), FAULTS[family]
     for name, table, reference_rows, rows in tables(data, family == "categorical"):
@@ -52,7 +54,7 @@ def build(folder, data, family, seed):
         table = table.astype({column: float for column in table if column not in labels(table)})
         table = table.sample(frac=1, random_state=rng) if shuffled else table
         reference, rest = table[:reference_rows], table[reference_rows:]
-        windows = [rest[at : at + rows].copy() for at in range(0, len(rest) - rows + 1, rows)][:MOST_WINDOWS]
+        windows = [rest[at : at + rows].copy() for at in range(0, len(rest) - rows + 1, rows)][:most]
         truth = [{"fault": None, "column": None} for _ in windows]
         for turn, index in enumerate(rng.permutation(len(windows))[::2]):
             fault = list(faults)[turn % len(faults)]
@@ -79,8 +81,8 @@ def run_driftscope(arena):
     return {"driftscope": seconds}
 
 
-def run_nannyml(arena, python):
-    command = [python, Path(__file__).with_name("arena_nannyml.py"), arena]
+def run_peer(peer, arena, python):
+    command = [python, Path(__file__).with_name(f"arena_{peer}.py"), arena]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout.splitlines()[-1])
 
 
@@ -98,7 +100,10 @@ def outcomes(arenas, detector):
 def report(title, arenas, options):
     seconds = defaultdict(list)
     for arena in arenas:
-        taken = run_driftscope(arena) | (run_nannyml(arena, options.nannyml) if options.nannyml else {})
+        taken = run_driftscope(arena)
+        for peer in PEERS:
+            if python := getattr(options, peer):
+                taken |= run_peer(peer, arena, python)
         for detector, value in taken.items():
             seconds[detector].append(value)
     for detector, values in seconds.items():
@@ -119,14 +124,18 @@ def main():
     source.add_argument("--cases", type=Path, nargs="+")
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     parser.add_argument("--faults", nargs="+", choices=list(FAULTS), default=["basic"])
-    parser.add_argument("--nannyml", metavar="PYTHON")
+    parser.add_argument("--windows", type=int, default=100, help="the most windows of a case")
+    for peer in PEERS:
+        parser.add_argument(f"--{peer}", metavar="PYTHON")
     options = parser.parse_args()
     if options.cases:
         report("cases", options.cases, options)
         return
     for family in options.faults:
         with TemporaryDirectory() as scratch:
-            arenas = [build(Path(scratch, str(seed)), options.data, family, seed) for seed in options.seeds]
+            arenas = [
+                build(Path(scratch, str(seed)), options.data, family, seed, options.windows) for seed in options.seeds
+            ]
             report(family, arenas, options)
 
 

@@ -1,5 +1,6 @@
 """The runners that `driftscope run` offers besides the inline one. Importing this loads no Prefect."""
 
+import gc
 from importlib import import_module
 from importlib.util import find_spec
 
@@ -28,6 +29,7 @@ class FlowRunner(Runner):
             if server is not None:
                 _import_stages(plan.settings)
                 server.wait()
+            gc.freeze()  # Prefect's many objects would else be walked through at every full collection
             return run_as_flow(plan, runner, self.stale_after, temporary=server is not None)
 
 

@@ -10,7 +10,7 @@ from ..core.pipeline.runner import Runner
 from ..core.pipeline.stage import Output, Stage, Work
 from ..core.pipeline.stages import ORDER, run_stage
 from ..core.windows.window import REFERENCE
-from .step import Step, step_task
+from .step import Step, may_pass, step_task
 
 _RECORDED = [name for name in ORDER if name != "degree"]
 """The degree, which only sums up the others, is not worth the milliseconds that recording a task takes."""
@@ -34,7 +34,13 @@ class TaskRunner(Runner):
         return self._call(task, work, Step(run_stage, stage, work))
 
     def commit(self, write: Callable[[], None], work: Work) -> None:
-        self._call(COMMIT, work, Step(write))
+        """A write takes less time than recording a task does, so it becomes one only to be tried again."""
+        try:
+            write()
+        except Exception as error:
+            if not may_pass(error):
+                raise
+            self._call(COMMIT, work, Step(write))
 
     def segments(self, jobs: Sequence[Any]) -> Iterable[Outcome]:
         return (job(TaskRunner(job.name)) for job in jobs)

@@ -13,7 +13,7 @@ from services import background, has_ended, tracked, wait_until
 
 SETTINGS = "--reference 300 --window 100 --label label"
 CHEAP = f"{SETTINGS} --stages drift"
-STAGES = ("features", "mixture", "drift", "projection", "ood", "adaptation", "commit")
+STAGES = ("features", "mixture", "drift", "projection", "ood", "adaptation")
 
 
 def test_each_stage_of_each_window_is_a_named_task_and_the_store_equals_inlines(server, write_stream, cli):
