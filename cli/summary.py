@@ -28,7 +28,7 @@ def newest_has_alarm(outcome: Outcome) -> bool:
     return len(store) > 0 and bool(store.summary(len(store) - 1)["alarm"])
 
 
-def print_outcome(outcome: Outcome) -> None:
+def print_outcome(outcome: Outcome, suggest_viewer: bool = True) -> None:
     by_segment = (f"{name}: {note}" for name, one in outcome.segments.items() for note in one.notes)
     print_notes([*outcome.notes, *by_segment])
     if outcome.segments:
@@ -41,7 +41,7 @@ def print_outcome(outcome: Outcome) -> None:
             print_columns(store)
         _print_computed(store, outcome)
         print_verdict(store)
-    if outcome.computed:
+    if outcome.computed and suggest_viewer:
         out.print(f"Look at it with: driftscope view {shlex.quote(str(outcome.store))}", style="dim")
 
 

@@ -40,7 +40,8 @@ def command(folder: Path, images: bool, runner: str | None, data_only: bool) -> 
     err.print(
         printable(f"$ {shlex.join(['driftscope', 'run', str(source), '--store', str(store), *flags])}"), style="dim"
     )
-    run_and_report([str(source)], store, settings | {"runner": runner, "rebuild": True, "forget": True})
+    options = settings | {"runner": runner, "rebuild": True, "forget": True}
+    run_and_report([str(source)], store, options, suggest_viewer=False)
     out.print(printable(f"Open the viewer with: {shlex.join([_program(), 'view', str(store)])}"), style="bold")
 
 

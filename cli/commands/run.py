@@ -17,13 +17,15 @@ from ..summary import newest_has_alarm, print_outcome
 DRIFT = 3
 
 
-def run_and_report(source: Sequence[str], store: Path | None, options: Mapping[str, Any]) -> tuple[Outcome, Invocation]:
+def run_and_report(
+    source: Sequence[str], store: Path | None, options: Mapping[str, Any], suggest_viewer: bool = True
+) -> tuple[Outcome, Invocation]:
     """Run with a progress bar, and print the summary. The options may name the source and the store."""
     chosen, path, invocation, settings = read_job(source, store, options)
     with invocation.watching(path), progress_bar() as progress:
         runner, rebuild, forget = invocation.runner_factory(path), invocation.rebuild, invocation.forget
         outcome = run(chosen, path, settings, runner=runner, rebuild=rebuild, forget=forget, progress=progress)
-    print_outcome(outcome)
+    print_outcome(outcome, suggest_viewer)
     invocation.finish(outcome)
     return outcome, invocation
 
