@@ -181,7 +181,7 @@ def test_embeddings_as_lists_and_as_text(tmp_path, save):
         (bytes(range(256)) * 4, "is not a table"),
         (b"<!DOCTYPE html><html>", "web page"),
         (b"version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
-        (gzip.compress(CSV)[:-20], "still being written"),
+        (gzip.compress(CSV, mtime=0)[:-20], "still being written"),
         (b"PAR1\x15\x04 and no more", "still being written"),
         (b"PK\x03\x04 and no more", "still being written"),
         (b"\xd0\xcf\x11\xe0 and no more", "as a workbook"),
