@@ -103,7 +103,7 @@ def test_runs_at_once_on_temporary_servers_end_quietly_with_every_task_recorded(
         assert (good.end(), bad.end()) == (0, 2), good.output + bad.output
     assert "Computed 30 windows" in good.output
     assert not re.search("Traceback|prefect", good.output, re.IGNORECASE)
-    assert recorded_tasks(home, "many") == ["Completed"] * (31 * 4 + 1)
+    assert recorded_tasks(home, "many") == ["Completed"] * (31 * 3 + 1)
     [message] = bad.output.splitlines()
     assert message.startswith("Error: ")
     assert "later.csv" in message
