@@ -3,8 +3,9 @@
 from typing import ClassVar
 
 from .group import flag as flag
+from .media import MediaSettings
 from .reading import ReadingSettings
-from .stages import AdaptationSettings, AlarmSettings, MediaSettings, ProjectionSettings
+from .stages import AdaptationSettings, AlarmSettings, ProjectionSettings
 from .windows import WindowSettings
 
 GROUPS = (WindowSettings, ReadingSettings, AlarmSettings, AdaptationSettings, ProjectionSettings, MediaSettings)
