@@ -9,9 +9,11 @@ from ..contract.stage import Context, Output, Stage, Work
 from ..store.history import History
 from ..store.part import Part
 from ..store.summary import Measures
+from .choice import chosen_metric
 from .labels import WindowLabels, window_labels
 from .own_model import OwnModel
 from .scoring import OWN, Scorecard, label_output
+from .tables import measured
 from .target import Target
 
 
@@ -33,7 +35,7 @@ class PerformanceStage(Stage):
         super().__init__(context)
         self._labelled = context.schema.one("label") is not None
         self._target = Target.of(context.schema)
-        self._model = OwnModel(context.schema)
+        self._model = OwnModel(context.settings, context.schema)
         self._scorecard = Scorecard(OWN, self._target, context.settings.alpha)
 
     def fit(self, work: Work) -> Output:
@@ -43,16 +45,24 @@ class PerformanceStage(Stage):
         labels = window_labels(work, self.context.schema)
         stored = {"label": labels.values} if self._labelled else {}
         rows, estimated = pa.table({"label": labels.values}), Measures()
-        if (predictions := self._model.predictions(work.window.rows)) is not None:
+        notes = self._model.settle(work.window.rows, labels.values)
+        scored = self._model.read(work.window.rows, labels.values)
+        if self._model.is_given:
+            predictions = self._target.extended(pa.array([], pa.string()))
+            predictions = replace(predictions, classes=scored.task.classes).decode(scored.predictions)
             rows = rows.append_column("model_prediction", predictions)
-        if not self._target.numeric and (confidences := self._model.confidences(work.window.rows)) is not None:
-            stored["model_confidence"] = pa.array(confidences, from_pandas=True)
+        if not self._target.numeric and self.context.schema.with_role("probability"):
+            stored["model_confidence"] = pa.array(scored.confidences, from_pandas=True)
             rows = rows.append_column("model_confidence", stored["model_confidence"])
             estimated = estimate_own_model(self._scorecard, labels, rows)
         alarms = self._scorecard.check(labels, rows)
         output = label_output(labels, rows, self._measure, alarms)
         product = Performance(labels, rows, alarms)
-        return replace(output, measures=output.measures | estimated, per_row=stored, product=product)
+        if self._model.is_given:
+            estimated |= measured(scored) | Measures(model_metric=chosen_metric(self.context.settings, scored))
+        return replace(
+            output, measures=output.measures | estimated, per_row=stored, product=product, notes=tuple(notes)
+        )
 
     def _measure(self, rows: pa.Table) -> Measures:
         coverage = 1 - rows["label"].null_count / len(rows) if self._labelled else None
@@ -60,11 +70,12 @@ class PerformanceStage(Stage):
         return Measures(label_coverage=coverage, model_accuracy=accuracy, model_mae=mae)
 
     def save(self) -> Mapping[str, Part]:
-        return self._scorecard.save() | {"seen": Part(meta={"positive": self._model.positive})}
+        return self._scorecard.save() | {"conventions": Part(meta=self._model.to_json())}
 
     def load(self, parts: Mapping[str, Part]) -> None:
         self._scorecard.load(parts)
-        self._model.positive = parts["seen"].meta["positive"]
+        if "conventions" in parts:
+            self._model = OwnModel.from_json(self.context.settings, self.context.schema, parts["conventions"].meta)
 
     def resume(self, history: History, window: int) -> None:
         """Driftscope 0.1 kept these parts, under the same names, among those of the adaptation stage."""

@@ -4,14 +4,25 @@ from typing import ClassVar
 
 from .group import flag as flag
 from .media import MediaSettings
+from .model import ModelSettings
 from .reading import ReadingSettings
 from .stages import AdaptationSettings, AlarmSettings, ProjectionSettings
 from .windows import WindowSettings
 
-GROUPS = (WindowSettings, ReadingSettings, AlarmSettings, AdaptationSettings, ProjectionSettings, MediaSettings)
+GROUPS = (
+    WindowSettings,
+    ReadingSettings,
+    AlarmSettings,
+    ModelSettings,
+    AdaptationSettings,
+    ProjectionSettings,
+    MediaSettings,
+)
 
 
-class Settings(MediaSettings, ProjectionSettings, AdaptationSettings, AlarmSettings, ReadingSettings, WindowSettings):
+class Settings(
+    MediaSettings, ProjectionSettings, AdaptationSettings, ModelSettings, AlarmSettings, ReadingSettings, WindowSettings
+):
     """The settings of a store or a monitor. Each field is also a flag of `run` and a key of params.yaml.
 
     `Settings.model_fields` describes every field, in the words of `driftscope run --help`.

@@ -27,6 +27,7 @@ class ReadingSettings(Group):
     label: str | None = Field(None, description="The column that the model predicts.")
     prediction: str | None = Field(None, description="The column with your own model's predictions.")
     probabilities: Names = Field((), description="The columns with your own model's class probabilities.")
+    weight: str | None = Field(None, description="The column with each row's weight in your model's metrics.")
     id: str | None = Field(None, description="The column that identifies a row.")
     by: str | None = Field(None, description="Monitor each value of this column on its own.")
     text: Names = Field((), description="Columns of free text.")

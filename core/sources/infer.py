@@ -116,7 +116,7 @@ class _ColumnChooser:
     def with_roles(self, roles: dict[str, Role]) -> dict[str, Column]:
         columns = {}
         for name, role in roles.items():
-            if role == "probability":
+            if role in ("probability", "weight"):
                 columns[name] = self._numeric(name, role, self.profiles[name])
             elif role in ("id", "segment"):
                 columns[name] = Column(name=name, kind="categorical", role=role)
@@ -157,7 +157,7 @@ class _ColumnChooser:
         if not len(profile.numbers) and profile.sample and not profile.is_numeric and not profile.is_empty:
             raise InputError(
                 f"Column {shown(name)} should hold numbers, but has only values such as {shown(profile.sample[0])}. "
-                "Check --numeric and --probabilities."
+                "Check --numeric, --probabilities and --weight."
             )
         if profile.is_durations:
             short = next((cell for cell in profile.sample if re.fullmatch(r"\d+:\d\d", cell)), None)
@@ -251,7 +251,8 @@ def _named_columns(names: Sequence[str], settings: Settings, in_stream: Sequence
     if in_stream is not None:
         names = [*names, *in_stream]
     elif settings.reference is None or _is_path(settings.reference):
-        optional |= {"prediction", "probabilities", "id", "by", "ignore", *(("label",) if settings.prediction else ())}
+        optional |= {"prediction", "probabilities", "weight", "id", "by", "ignore"}
+        optional |= {"label"} if settings.prediction or settings.probabilities else set()
     named = {option: _resolve(option, names, settings, option in optional) for option in (*ROLES, "time", "ignore")}
     names = [*names, *(name for found in named.values() for name in found)]
     named |= {option: _resolve(option, names, settings, False) for option in _KINDS}

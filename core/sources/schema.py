@@ -14,12 +14,13 @@ TIME = "__time__"
 """The row's time (timestamp in microseconds), present when the stream has one."""
 
 Kind = Literal["numeric", "categorical", "boolean", "text", "image", "embedding"]
-Role = Literal["feature", "label", "prediction", "probability", "id", "segment", "left_out"]
+Role = Literal["feature", "label", "prediction", "probability", "weight", "id", "segment", "left_out"]
 
 ROLES: dict[str, Role] = {
     "label": "label",
     "prediction": "prediction",
     "probabilities": "probability",
+    "weight": "weight",
     "id": "id",
     "by": "segment",
 }

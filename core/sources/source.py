@@ -29,7 +29,7 @@ from .times import Survey, TimeReader, survey_times
 
 HEAD_ROWS = 1_000
 """So many of a stream's first rows, or labels, stand in for a column that the reference lacks."""
-_MAY_BE_ABSENT = ("label", "id", "prediction", "probability", "segment", "left_out")
+_MAY_BE_ABSENT = ("label", "id", "prediction", "probability", "weight", "segment", "left_out")
 
 
 class Readable(Protocol):

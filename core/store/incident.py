@@ -45,6 +45,8 @@ Diagnosis = Literal[
     "fewer-rows",
     "more-rows",
     "slow",
+    "performance",
+    "labels",
 ]
 
 

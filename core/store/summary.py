@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from ..wording import window_span
 from .encoding import plain
+from .model_measures import ModelMeasures
 
 State = Literal["ok", "empty", "too_small"]
 Severity = Literal["info", "warning", "critical"]
@@ -17,7 +18,7 @@ DriftKind = Literal["proportions", "shifted", "uncovered", "quality"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Measures:
+class Measures(ModelMeasures):
     """What the stages found. Each stage fills in its own; None means that it is off, or that this does not apply.
 
     docs/commands.md and the page of each stage explain the names. They are public, and are only ever added to.
@@ -47,19 +48,14 @@ class Measures:
     reference_rows: int | None = None
     reference_changed: bool | None = None
 
-    # adaptation: the ensemble, and the baseline that never adapts. performance: the user's own model
+    # adaptation: the ensemble, and the baseline that never adapts. performance: the labels
     accuracy: float | None = None
     mae: float | None = None
     baseline_accuracy: float | None = None
     baseline_mae: float | None = None
-    model_accuracy: float | None = None
-    model_mae: float | None = None
     estimated_accuracy: float | None = None
     estimated_accuracy_low: float | None = None
     estimated_accuracy_high: float | None = None
-    model_estimated_accuracy: float | None = None
-    model_estimated_accuracy_low: float | None = None
-    model_estimated_accuracy_high: float | None = None
     label_coverage: float | None = None
     label_alarm: bool | None = None
     late_label_alarm: bool | None = None
