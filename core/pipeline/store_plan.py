@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 
 from ..errors import InputError
 from ..markers import holds_store
+from ..settings.media import MediaSettings
 from ..settings.reading import ReadingSettings
-from ..settings.stages import MediaSettings
 from ..sources.schema import ROW
 from ..store import layout
 from ..store.decision_log import read_decisions, read_log
