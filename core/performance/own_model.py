@@ -225,7 +225,7 @@ class OwnModel:
             self._settle_positive(codes)
             return
         code = class_of_column(table[:, 0], predictions, labels, known.scale != "scores")
-        known.are_columns_sure = code is not None and (self._prediction is None or np.nanstd(predictions) > 0)
+        known.are_columns_sure = code is not None and (self._prediction is None or bool(np.nanstd(predictions) > 0))
         if code is None and len(known.classes) == 2 and not np.isnan(predictions).all():
             code = int(np.nanmax(predictions)) ^ int(np.nanmedian(table) < 0.5)  # Only one class is predicted so far.
         if code == CONFIDENCE or (len(known.classes) > 2 and self._settings.positive is None):

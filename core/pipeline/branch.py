@@ -9,8 +9,8 @@ from ..disk import copy_folder
 from ..errors import SettingsError, StoreError
 from ..markers import holds_any_store
 from ..settings import flag
+from ..settings.media import MediaSettings
 from ..settings.reading import ReadingSettings
-from ..settings.stages import MediaSettings
 from ..store import layout
 from ..store.decision_log import append_decision, read_decisions, read_log
 from ..store.files import locked, writing
