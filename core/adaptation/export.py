@@ -20,7 +20,7 @@ from ..errors import InputError, SettingsError
 from ..features.space import FeatureSpace
 from ..settings import Settings
 from ..sources.names import match_names
-from ..sources.schema import ARROW_TYPES, Schema
+from ..sources.schema import ARROW_TYPES, OUTPUTS, Schema
 from ..sources.source import open_source
 from ..sources.write import written_aside
 from ..store.history import History
@@ -126,7 +126,7 @@ class EnsembleModel(BaseEstimator):
         if missing := [name for name in names if name not in found]:
             raise InputError(f"The rows lack columns that the model needs: {', '.join(map(repr, missing))}.")
         for table in source.batches(Schema(columns=self.schema.with_role("feature"))):
-            for column in self.schema.with_role("prediction", "probability"):
+            for column in (column for column in self.schema.with_role(*OUTPUTS) if column.name not in names):
                 table = table.append_column(column.name, pa.nulls(len(table), ARROW_TYPES[column.kind]))
             if len(table):
                 yield self._space.encode(table, self._space.extract(table, source.root or Path.cwd())).matrix

@@ -59,7 +59,8 @@ class FeatureSpace:
         monitored = schema.with_role("feature", "prediction", "probability")
         plain = [column for column in monitored if column.kind not in MEDIA_KINDS]
         fitted = [_fit_media(column, reference, settings, schema, root) for column in media_columns(schema)]
-        space = cls(TabularEncoder.fit(plain, reference), tuple(encoder for encoder, _ in fitted))
+        tabular = TabularEncoder.fit(plain, reference, with_outputs=not schema.has_features)
+        space = cls(tabular, tuple(encoder for encoder, _ in fitted))
         return space, space._table(reference, [extracted for _, extracted in fitted])
 
     @property

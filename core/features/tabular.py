@@ -104,8 +104,7 @@ def _numbers(cells: pa.ChunkedArray) -> Floats:
     return values
 
 
-def _fit(column: Column, cells: pa.ChunkedArray) -> Coding:
-    in_matrix = column.role == "feature"
+def _fit(column: Column, cells: pa.ChunkedArray, in_matrix: bool) -> Coding:
     if column.kind == "numeric":
         numbers = _numbers(cells)
         return Coding(column.name, in_matrix, None, *centre_and_scale(without_noise(numbers[~np.isnan(numbers)])))
@@ -121,9 +120,11 @@ class TabularEncoder:
     """The columns that only tell the time. The schema says so, and it is not saved here."""
 
     @classmethod
-    def fit(cls, columns: Sequence[Column], reference: pa.Table) -> Self:
+    def fit(cls, columns: Sequence[Column], reference: pa.Table, with_outputs: bool = False) -> Self:
+        """The model's outputs get dimensions in the matrix only `with_outputs`."""
         context = frozenset(column.name for column in columns if column.context)
-        return cls(tuple(_fit(column, reference[column.name]) for column in columns), context)
+        codings = (_fit(column, reference[column.name], with_outputs or column.role == "feature") for column in columns)
+        return cls(tuple(codings), context)
 
     def encode(self, rows: pa.Table) -> Features:
         widths = np.array([coding.width for coding in self.codings], dtype=np.int64)

@@ -36,7 +36,8 @@ class ProvisionalColumns:
 
     def __init__(self, settings: Settings, keep_numbers: bool) -> None:
         self._settings, self._keep_numbers = settings, keep_numbers
-        with_roles = (settings.label, settings.prediction, settings.id, settings.by, *settings.probabilities)
+        single = (settings.label, settings.prediction, settings.weight, settings.id, settings.by)
+        with_roles = (*single, *settings.probabilities)
         self._holds_vectors = dict.fromkeys(filter(None, with_roles), False)
 
     def __call__(self, piece: PlacedPiece) -> list[tuple[pa.Field, Cells]]:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from ..errors import InputError, SettingsError
 from ..settings import Settings
-from ..wording import shown
+from ..wording import listed, shown
 from .buffers import Cells, string, strings
 from .calendar import NOTE, Calendar
 from .categories import MOST_SPELLINGS, choose_spellings
@@ -27,7 +27,7 @@ from .profile import (
     numeric_hint,
     reason_to_leave_out,
 )
-from .schema import ROLES, ROW, TIME, Column, Kind, Role, Schema
+from .schema import OUTPUTS, ROLES, ROW, TIME, Column, Kind, Role, Schema
 from .source import HEAD_ROWS, Readable, first_labels, open_source
 from .text import MISSING, NO_TEXT, as_text
 
@@ -59,15 +59,23 @@ def infer_schema(
     quoted = {field.name for field in reference.schema if field.metadata == QUOTED}
     chooser = _ColumnChooser(settings, profiles, kinds, declared, quoted, stream, separate)
     columns = {name: chooser.feature(name) for name in kept if name not in roles}
-    columns |= _as_context(columns, chooser, reference)
+    has_outputs = any(role in OUTPUTS and not profiles[name].is_empty for name, role in roles.items())
+    columns |= _as_context(columns, chooser, reference, has_outputs)
     columns |= chooser.with_roles(roles)
-    if not any(column.role == "feature" for column in columns.values()):
-        reasons = [f" {shown(c.name)} holds {c.note}." for c in columns.values() if c.role == "left_out"]
-        remedy = "".join(reasons[:5]) or " Add the columns that the model takes as input."
-        raise InputError(f"The reference has no column to monitor.{remedy}")
+    if not has_outputs and not any(column.role == "feature" for column in columns.values()):
+        raise _nothing_to_monitor(list(columns.values()))
     zone = reference[TIME].type.tz if TIME in reference.column_names else settings.timezone
     timed = bool(settings.time) or TIME in reference.column_names
     return Schema(columns=tuple(columns[name] for name in kept), timed=timed, timezone=zone if timed else None)
+
+
+def _nothing_to_monitor(columns: Sequence[Column]) -> InputError:
+    reasons = [f" {shown(column.name)} holds {column.note}." for column in columns if column.role == "left_out"]
+    if empty := [column.name for column in columns if column.role in OUTPUTS]:
+        remedy = f" It has no values of {listed(empty)}. Choose a reference that your model has scored."
+    else:
+        remedy = " Add your model's inputs, or name its outputs with --prediction or --probabilities."
+    return InputError(f"The reference has no column to monitor.{''.join(reasons[:5])}{remedy}")
 
 
 @dataclass(frozen=True)
@@ -183,7 +191,9 @@ class _ColumnChooser:
         return any(pc.any(pc.equal(as_text(profile.cells), string("None"))).as_py() for profile in numeric)
 
 
-def _as_context(columns: dict[str, Column], chooser: _ColumnChooser, reference: pa.Table) -> dict[str, Column]:
+def _as_context(
+    columns: dict[str, Column], chooser: _ColumnChooser, reference: pa.Table, has_outputs: bool
+) -> dict[str, Column]:
     """The features that only tell the time, unless the user gave them a kind, or there is nothing else to monitor."""
     times = reference[TIME] if TIME in reference.column_names else None
     calendar = Calendar(len(reference), times, chooser.settings.missing)
@@ -194,7 +204,7 @@ def _as_context(columns: dict[str, Column], chooser: _ColumnChooser, reference: 
         if column.name not in chooser.kinds and column.kind != "embedding"
         if calendar.is_told_by(column.name, chooser.profiles[column.name])
     }
-    return found if len(found) < len(features) else {}
+    return found if has_outputs or len(found) < len(features) else {}
 
 
 def _profile(name: str, cells: Cells, settings: Settings, kind: Kind | None) -> Profile:

@@ -26,6 +26,9 @@ ROLES: dict[str, Role] = {
 }
 """The role that each of these settings gives to the columns that it names."""
 
+OUTPUTS: tuple[Role, ...] = ("prediction", "probability")
+"""The roles of the columns that the user's model wrote."""
+
 ARROW_TYPES: dict[Kind, pa.DataType] = {
     "numeric": pa.float64(),
     "categorical": pa.string(),
@@ -67,7 +70,15 @@ class Schema(BaseModel):
     timezone: str | None = None
 
     def with_role(self, *roles: Role) -> tuple[Column, ...]:
+        """In a stream without features of its own, the model's outputs count as features too."""
+        if "feature" in roles and not self.has_features:
+            roles = (*roles, *OUTPUTS)
         return tuple(column for column in self.columns if column.role in roles)
+
+    @property
+    def has_features(self) -> bool:
+        """False for a plain log of a model's outputs, also if it has columns that tell the time."""
+        return any(column.role == "feature" and not column.context for column in self.columns)
 
     def one(self, role: Role) -> Column | None:
         """The column with a role that only one can have, if there is one."""
