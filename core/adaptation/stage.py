@@ -12,10 +12,9 @@ from ..contract.stage import Context, Output, Stage, Training, Work
 from ..features.past import read_features
 from ..mixture.clustering import Clustering
 from ..numerics.sampling import sample_rows
-from ..performance.estimate import ConfidenceCalibration
 from ..performance.labels import WindowLabels
-from ..performance.scoring import ENSEMBLE, OWN, Scorecard, label_output
-from ..performance.stage import Performance, estimate_own_model
+from ..performance.scoring import Scorecard, label_output
+from ..performance.stage import Performance
 from ..performance.target import MAX_CLASSES, Column, Target
 from ..store.part import Part
 from ..store.summary import Measures
@@ -46,9 +45,7 @@ class AdaptationStage(Stage):
         settings, target = context.settings, Target.of(context.schema)
         self._label = context.schema.one("label")
         self._trainer = Trainer(settings, target)
-        self._scorecard = Scorecard(ENSEMBLE, target, settings.alpha)
-        self._stand_in = Scorecard(OWN, target, settings.alpha)
-        """Estimates the accuracy of a user's model that gives no probabilities, from the ensemble's belief in it."""
+        self._scorecard = Scorecard(target, settings.alpha)
         self._svm = SvmWindow(exact=settings.adaptive_svm == "paper")
         self._analyst = Analyst()
         self._components: list[int] = []
@@ -119,8 +116,6 @@ class AdaptationStage(Stage):
         rows = pa.table({name: table[name] for table in (predictions, given.rows) for name in table.column_names})
         mean, low, high = self._scorecard.estimate_then_calibrate(labels, rows)
         estimated = Measures(estimated_accuracy=mean, estimated_accuracy_low=low, estimated_accuracy_high=high)
-        if "model_confidence" not in given.rows.column_names:
-            estimated |= estimate_own_model(self._stand_in, labels, rows)
         alarms = self._scorecard.check(labels, rows)
         output = label_output(labels, rows, self._measure, alarms, given.alarms)
         return replace(output, measures=output.measures | estimated, per_row=self._per_row(rows)), any(alarms.values())
@@ -214,12 +209,11 @@ class AdaptationStage(Stage):
     def save(self) -> Mapping[str, Part]:
         parts = self._trainer.save() | self._scorecard.save() | self._analyst.save()
         seen = Part(meta={"components": self._components})
-        return parts | {"model_calibration": self._stand_in.calibration.save(), "svm": self._svm.save(), "seen": seen}
+        return parts | {"svm": self._svm.save(), "seen": seen}
 
     def load(self, parts: Mapping[str, Part]) -> None:
         self._trainer = Trainer.load(parts, self.context.settings)
         self._analyst = Analyst(parts)
         self._scorecard.load(parts)
-        self._stand_in.calibration = ConfidenceCalibration.load(parts["model_calibration"])
         self._svm.load(parts["svm"])
         self._components = parts["seen"].meta["components"]

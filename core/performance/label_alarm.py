@@ -51,11 +51,14 @@ class ErrorWatch:
     batches: list[list[float]] = field(default_factory=list)
     """The number, sum and sum of squares of the errors of recent windows."""
     since_alarm: int = 0
+    windows: int = REMEMBERED
+    """How many of the batches are windows, and no part of the reference."""
 
     def prime(self, errors: Floats) -> None:
         """Learn what is usual from the reference's errors."""
         for batch in np.array_split(errors, min(REFERENCE_BATCHES, max(1, len(errors) // BATCH_ROWS))):
             self._record(batch)
+        self.windows = 0
 
     def _record(self, errors: Floats) -> None:
         batch = [float(len(errors)), float(errors.sum()), float(errors @ errors)]
@@ -65,9 +68,9 @@ class ErrorWatch:
     def check(self, errors: Floats, alpha: float) -> ErrorRise | None:
         """Record a window's errors, and say whether they rose. After a rise, the comparison starts afresh."""
         self._record(errors)
-        batches = np.array(self.batches)
+        batches, self.windows = np.array(self.batches), min(self.windows + 1, REMEMBERED)
         cut = -ndtri(alpha / len(SPANS))
-        for span in SPANS:
+        for span in (span for span in SPANS if span <= self.windows):
             before, after = batches[-self.since_alarm : -span], batches[-span:]
             if before[:, 0].sum() < FEWEST_BASELINE_ROWS or after[:, 0].sum() < FEWEST_ROWS:
                 continue

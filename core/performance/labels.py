@@ -49,7 +49,7 @@ class RevisitedWindow:
 
     window: int
     results: pa.Table
-    """With `label` as it is now, and `model_prediction` if the stream has one."""
+    """With `label` as it is now."""
     arrived: Ints
     """The positions of the rows that it was the first to show, and whose labels are new or corrected."""
     unscored: Ints
@@ -105,7 +105,7 @@ def _revisit(work: Work) -> Iterator[RevisitedWindow]:
         return
     late = window.arrivals.filter(pc.less(window.arrivals["window"], window.number))
     homes = set(pc.unique(late["window"]).to_pylist())
-    known, own = KnownLabels(history, late), history.schema.one("prediction")
+    known = KnownLabels(history, late)
     overlapping = False
     for number in range(min(homes, default=window.number), window.number):
         line = history.summary(number)
@@ -119,8 +119,6 @@ def _revisit(work: Work) -> Iterator[RevisitedWindow]:
         lines = pc.index_in(results["row"], late["row"].combine_chunks())
         held = np.flatnonzero(lines.is_valid().to_numpy())
         if overlapping := len(held) > 0:
-            if own is not None:
-                results = results.append_column("model_prediction", history.rows(number, [own.name])[own.name])
             arrived = held[held >= line.repeated]
             unscored = arrived[late["replaces"].take(lines.take(arrived)).is_null().to_numpy()]
             yield RevisitedWindow(number, results, arrived, unscored, line.label_alarm is not None)

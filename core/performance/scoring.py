@@ -1,6 +1,6 @@
-"""How a model is doing: measured where there are labels, and estimated where not.
+"""The label alarm of each model, and the ensemble's accuracy: measured where there are labels, and estimated where not.
 
-A model is known by the prefix of its columns. With `model_`, they are `model_prediction` and `model_confidence`.
+A model is known by the prefix of its columns. With `model_`, its answers are in `model_prediction`.
 """
 
 from collections.abc import Callable, Mapping
@@ -24,8 +24,8 @@ WATCHED = {ENSEMBLE: "The ensemble's", OWN: "Your model's"}
 """The models that can raise a label alarm. Each gets half of `--alpha`, whether or not the other one runs."""
 
 
-class Scorecard:
-    """One model's recent errors, and the calibration of its confidences.
+class LabelAlarm:
+    """One model's recent errors.
 
     The `rows` that its methods take are those of a whole window, with `label` and the model's columns.
     """
@@ -33,20 +33,9 @@ class Scorecard:
     def __init__(self, prefix: str, target: Target, alpha: float) -> None:
         self._prefix, self._target, self._alpha = prefix, target, alpha / len(WATCHED)
         self._watch = ErrorWatch(target.numeric)
-        self.calibration = ConfidenceCalibration()
 
-    def accuracy_and_mae(self, rows: pa.Table, prefix: str | None = None) -> tuple[float | None, float | None]:
-        """Whichever suits the target, if any row has both a label and a prediction. `prefix` names another model."""
-        if not len(errors := _known(self._errors(rows, prefix))):
-            return None, None
-        return (None, float(errors.mean())) if self._target.numeric else (1 - float(errors.mean()), None)
-
-    def estimate_then_calibrate(self, labels: WindowLabels, rows: pa.Table) -> AccuracyEstimate:
-        """Estimate the window's accuracy, and only then learn from the labels that came with it."""
-        estimate = self.calibration.estimate(self._confidences(rows))
-        for _, new in labels.newly_labelled(rows):
-            self.calibration.learn(self._confidences(new), self._errors(new))
-        return AccuracyEstimate() if labels.window == REFERENCE else estimate
+    def has_just_rung(self, windows: int) -> bool:
+        return self._watch.since_alarm < min(windows, len(self._watch.batches))
 
     def check(self, labels: WindowLabels, rows: pa.Table) -> dict[int, str]:
         """Test the errors of earlier windows whose labels have come, and then those of the window's own new rows.
@@ -80,17 +69,39 @@ class Scorecard:
             return np.full(len(rows), np.nan)
         return self._target.errors(rows[name], rows["label"])
 
-    def _confidences(self, rows: pa.Table) -> Floats:
-        name = f"{self._prefix}confidence"
-        return rows[name].to_numpy() if name in rows.column_names else np.full(len(rows), np.nan)
-
     def save(self) -> dict[str, Part]:
-        errors = Part(meta={self._prefix: asdict(self._watch)})
-        return {"errors": errors, f"{self._prefix}calibration": self.calibration.save()}
+        return {"errors": Part(meta={self._prefix: asdict(self._watch)})}
 
     def load(self, parts: Mapping[str, Part]) -> None:
         self._watch = ErrorWatch(**parts["errors"].meta[self._prefix])
-        self.calibration = ConfidenceCalibration.load(parts[f"{self._prefix}calibration"])
+
+
+class Scorecard(LabelAlarm):
+    """The ensemble's errors, and the calibration of its confidences."""
+
+    def __init__(self, target: Target, alpha: float) -> None:
+        super().__init__(ENSEMBLE, target, alpha)
+        self.calibration = ConfidenceCalibration()
+
+    def accuracy_and_mae(self, rows: pa.Table, prefix: str | None = None) -> tuple[float | None, float | None]:
+        """Whichever suits the target, if any row has both a label and a prediction. `prefix` names another model."""
+        if not len(errors := _known(self._errors(rows, prefix))):
+            return None, None
+        return (None, float(errors.mean())) if self._target.numeric else (1 - float(errors.mean()), None)
+
+    def estimate_then_calibrate(self, labels: WindowLabels, rows: pa.Table) -> AccuracyEstimate:
+        """Estimate the window's accuracy, and only then learn from the labels that came with it."""
+        estimate = self.calibration.estimate(_confidences(rows))
+        for _, new in labels.newly_labelled(rows):
+            self.calibration.learn(_confidences(new), self._errors(new))
+        return AccuracyEstimate() if labels.window == REFERENCE else estimate
+
+    def save(self) -> dict[str, Part]:
+        return super().save() | {"calibration": self.calibration.save()}
+
+    def load(self, parts: Mapping[str, Part]) -> None:
+        super().load(parts)
+        self.calibration = ConfidenceCalibration.load(parts["calibration"])
 
 
 def label_output(
@@ -114,3 +125,7 @@ def label_output(
 
 def _known(errors: Floats) -> Floats:
     return errors[~np.isnan(errors)]
+
+
+def _confidences(rows: pa.Table) -> Floats:
+    return rows["confidence"].to_numpy() if "confidence" in rows.column_names else np.full(len(rows), np.nan)
