@@ -1,6 +1,7 @@
 """SINE1 and CIRCLES, whose labelling rule changes: the alarms, the SVM's change rows, and the estimate."""
 
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +13,16 @@ ALLOWED_DELAY = {"sine1": 2, "circles": 6, "uniform-circles": 6}
 def main():
     arguments = parser(__doc__, *ALLOWED_DELAY)
     arguments.add_argument("--seed", type=int, default=0)
+    arguments.add_argument("--adaptive-svm", choices=["fast", "paper"], default="fast")
     options = arguments.parse_args()
     for name in options.streams:
         stream = STREAMS[name]
         with tempfile.TemporaryDirectory() as folder:
             frame = stream.read(options.data)
-            store = stream.run(frame, Path(folder, "store"), stages="drift,adaptation", seed=options.seed)
+            settings = {"stages": "drift,adaptation", "seed": options.seed, "adaptive_svm": options.adaptive_svm}
+            began = time.process_time()
+            store = stream.run(frame, Path(folder, "store"), **settings)
+            seconds = time.process_time() - began
         raised, placed = np.flatnonzero(column(store, "label_alarm") == 1), column(store, "change_row")
         accuracy, estimate = column(store, "accuracy"), column(store, "estimated_accuracy")
         firsts = [(change - stream.reference) // stream.window for change in stream.changes]
@@ -42,6 +47,7 @@ def main():
             f"  accuracy {accuracy.mean():.3f} (never adapted {column(store, 'baseline_accuracy').mean():.3f}); "
             f"estimate off by {np.abs(np.delete(estimate - accuracy, firsts)).mean():.3f} in the other windows"
         )
+        print(f"  {seconds:.0f} s of CPU time")
 
 
 if __name__ == "__main__":

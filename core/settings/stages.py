@@ -79,7 +79,7 @@ class AdaptationSettings(Group):
     max_learners: int = Field(12, ge=4, le=80, description="The most base learners that are kept.")
     learner_rows: int = Field(3000, ge=50, description="The most rows that one base learner is trained on.")
     adaptive_svm: Literal["fast", "paper", "off"] = Field(
-        "fast", description="How the SVM that places label changes runs. `paper` refits constantly, and is slow."
+        "fast", description="How the SVM that places label changes runs. `paper` updates it with every row, slowly."
     )
     labels: str | None = Field(None, description="A file of labels that arrive later, joined by --id.")
     label_time: str | None = Field(None, description="The column of the labels file that says when each one arrived.")
