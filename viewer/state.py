@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.arrays import Ints
 from ..core.errors import StoreError
+from ..core.explain.groups import Group
 from ..core.explain.selection import row_set
 from ..core.store.incident import Incident, read_incidents
 from ..core.store.summary import Summary
@@ -23,12 +24,10 @@ Tone = Literal["ok", "info", "alarm", "warn", "muted"]
 Combine = Literal["new", "add", "narrow"]
 Listener = Callable[[frozenset[str]], None]
 
-TOPICS = frozenset(
-    {"store", "window", "view", "selected", "highlighted", "pinned", "brushed", "hidden", "column", "incident"}
-)
-"""The names that `set` takes and listeners are told. `store` means that its windows were added to or recomputed."""
-
 ROW_SETS = ("selected", "highlighted", "pinned")
+
+TOPICS = frozenset({"store", "window", "view", *ROW_SETS, "groups", "brushed", "hidden", "column", "incident"})
+"""The names that `set` takes and listeners are told. `store` means that its windows were added to or recomputed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +58,8 @@ class ViewerState:
         """Rows to point out for a moment, as while the pointer is over a learner."""
         self.pinned: Ints = row_set(())
         """Rows of other windows that the scatterplot shows as points, so that they can be selected."""
+        self.groups: tuple[Group, ...] = ()
+        """The selections to which the user gave a name and a colour."""
         self.brushed: tuple[int, int] | None = None
         """The first and last window of the range brushed on the timeline."""
         self.hidden: frozenset[int] = frozenset()
@@ -142,6 +143,8 @@ class ViewerState:
             value = min(max(int(value), 0), len(self.store) - 1)
         elif name == "hidden":
             value = frozenset(map(int, value))
+        elif name == "groups":
+            value = tuple(value)
         old = getattr(self, name)
         setattr(self, name, value)
         return not (np.array_equal(old, value) if name in ROW_SETS else old == value)

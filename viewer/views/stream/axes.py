@@ -7,9 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ....core.arrays import Floats, Ints
+from ....core.arrays import Bools, Floats, Ints
 from ....core.contract.reference import Reference
-from ....core.explain.selection import COMPARABLE
+from ....core.explain.groups import NO_GROUP, Group, Membership
+from ....core.explain.selection import COMPARABLE, gather
 from ....core.numerics.sampling import sample_rows
 from ....core.store.history import History
 from ...theme.colours import component_colours
@@ -50,20 +51,28 @@ class Axis:
 
 @dataclass(frozen=True)
 class Frame:
-    """All of a window's rows outside the hidden components. Only those at the positions in `drawn` are drawn."""
+    """All of a window's rows outside the hidden components, and rows of the user's groups from anywhere.
+
+    Only those at the positions in `drawn` are drawn. `counted` marks the first kind.
+    """
 
     rows: Ints
     components: Ints
     axes: dict[str, Axis]
     drawn: Ints
+    counted: Bools
+    members: Membership
 
     def style(self, selected: Ints, strength: float) -> Columns:
-        """The drawn rows in their components' colours; with a selection among them, the others are faint."""
+        """The drawn rows in their groups' or components' colours. A selection stands out most, then the groups."""
         rows = self.rows[self.drawn]
-        chosen = np.isin(rows, selected)
-        alpha = np.where(chosen, max(strength, 0.85), 0.07) if chosen.any() else np.full(len(rows), strength)
-        colours = component_colours(self.components[self.drawn])
-        return {"row": rows.astype(float), "colour": colours, "alpha": alpha, "selected": chosen}
+        chosen, grouped = np.isin(rows, selected), self.members.places(rows) != NO_GROUP
+        if chosen.any():
+            alpha = np.where(chosen, max(strength, 0.85), np.where(grouped, 0.25, 0.07))
+        else:
+            alpha = np.where(grouped, 0.8, strength / 2 if grouped.any() else strength)
+        colours = self.members.colours(rows, component_colours(self.components[self.drawn]))
+        return {"row": rows.astype(float), "colour": colours, "alpha": alpha, "selected": chosen, "grouped": grouped}
 
 
 def axis_names(store: History) -> list[str]:
@@ -80,15 +89,26 @@ def most_changed(store: History, window: int, names: Sequence[str], most: int) -
     return [name for name in names if name in chosen]
 
 
-def read_frame(store: History, window: int, names: Sequence[str], hidden: Collection[int]) -> Frame:
+def read_frame(
+    store: History, window: int, names: Sequence[str], hidden: Collection[int], groups: Sequence[Group]
+) -> Frame:
     results = store.table(window, "results", ["row", "component"])
     assert results is not None
     rows, components = results["row"].to_numpy(), results["component"].to_numpy()
-    shown = ~np.isin(components, list(hidden))
     table, reference = store.rows(window, names), Reference.at(store, window).rows(store, names)
+    members, counted = Membership.at(store, window, groups), ~np.isin(components, list(hidden))
+    always = members.shown()
+    if (guests := gather(store, always[~np.isin(always, rows)])) is not None:
+        table = pa.concat_tables([table, guests.rows.select(table.column_names)])
+        rows = np.concatenate([rows, guests.results["row"].to_numpy()])
+        components, counted = (np.pad(values, (0, len(guests.rows))) for values in (components, counted))
+    grouped = members.places(rows) != NO_GROUP
+    shown = counted | grouped
     axes = {name: _axis(name, table[name].filter(shown), reference[name]) for name in names}
-    drawn = sample_rows(int(shown.sum()), MOST_LINES, np.random.default_rng(0))
-    return Frame(rows[shown], components[shown], axes, drawn)
+    sampled = sample_rows(int(counted.sum()), MOST_LINES, np.random.default_rng(0))
+    drawn = np.flatnonzero(np.isin(rows[shown], np.concatenate([rows[counted][sampled], always])))
+    drawn = drawn[np.argsort(grouped[shown][drawn], kind="stable")]  # groups lie on top
+    return Frame(rows[shown], components[shown], axes, drawn, counted[shown], members)
 
 
 def _axis(name: str, column: pa.ChunkedArray, reference: pa.ChunkedArray) -> Axis:

@@ -68,7 +68,7 @@ class ColumnsPanel(View):
         state = self.state
         self.cards.visible = bool(self.names) and state.scored
         show(self.notice, "" if self.names or unscored(state.store, state.window) else NO_AXES)
-        if changed & {"store", "window", "hidden"}:
+        if changed & {"store", "window", "hidden", "groups"}:
             self._read()
         elif "selected" in changed:
             self._draw()
@@ -77,7 +77,7 @@ class ColumnsPanel(View):
         state = self.state
         if self.cards.visible:
             names = list(dict.fromkeys(self._chosen(self.axes) + self._chosen(self.cells)))
-            work = partial(read_frame, state.store, state.window, names, state.hidden)
+            work = partial(read_frame, state.store, state.window, names, state.hidden, state.groups)
             state.background.run("Reading the columns", lambda _: work(), self._take, key=f"frame {self.layout.id}")
 
     def _take(self, frame: Frame) -> None:

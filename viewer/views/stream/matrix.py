@@ -17,6 +17,7 @@ from ...theme.text import label, number
 from .axes import Axis, Frame
 
 MARGIN = 0.09
+DOT_STYLE = {"fill_color": "colour", "fill_alpha": "alpha", "marker": "marker", "size": "size"}
 TINTS = interp_palette(PiYG11[::-1][2:-2], 41)
 
 
@@ -30,13 +31,13 @@ class ScatterMatrix:
         )
         plot.axis.visible = plot.grid.visible = False
         self.cells = ColumnDataSource({"x": [], "y": [], "r": []}, name="matrix-cells")
-        self.points = ColumnDataSource({"x": [], "y": [], "colour": [], "alpha": []}, name="matrix-points")
+        self.points = ColumnDataSource({key: [] for key in ("x", "y", *DOT_STYLE.values())}, name="matrix-points")
         self.words = ColumnDataSource({"x": [], "y": [], "text": [], "colour": [], "size": []}, name="matrix-words")
         tint = linear_cmap("r", TINTS, -1, 1, nan_color="white")
         plot.rect(
             "x", "y", 0.97, 0.97, source=self.cells, fill_color=tint, fill_alpha=0.5, line_color=LINE, border_radius=4
         )
-        self.dots = plot.scatter("x", "y", source=self.points, fill_color="colour", fill_alpha="alpha", line_color=None)
+        plot.scatter("x", "y", source=self.points, line_color=None, **DOT_STYLE)
         centred = {"text_align": "center", "text_baseline": "middle", "text_font": {"value": FONT}}
         plot.text("x", "y", "text", source=self.words, text_color="colour", text_font_size="size", **centred)
         self.axes: list[Axis] = []
@@ -57,7 +58,7 @@ class ScatterMatrix:
             words.append((i + 0.5, -i - 0.64, span, MUTED, "10px"))
         for (i, across), (j, up) in combinations(enumerate(axes), 2):
             ordered = all(len(axis.categories or ()) <= 2 for axis in (across, up))
-            r = correlation(across.values, up.values) if ordered else np.nan
+            r = correlation(across.values[frame.counted], up.values[frame.counted]) if ordered else np.nan
             cells += [(i + 0.5, -j - 0.5, r), (j + 0.5, -i - 0.5, r)]
             words.append((j + 0.5, -i - 0.5, "–" if np.isnan(r) else f"{r:+.2f}", INK, "14px"))
         for source, lines in ((self.cells, cells), (self.words, words)):
@@ -66,9 +67,12 @@ class ScatterMatrix:
         panels = list(self._panels(frame.drawn))
         style = frame.style(selected, 0.8)
         places = np.concatenate([np.empty((2, 0)), *panels], axis=1).astype(np.float32)
-        repeated = {name: np.tile(style[name], len(panels)) for name in ("row", "alpha", "selected")}
-        self.points.data = {"x": places[0], "y": places[1], "colour": style["colour"] * len(panels), **repeated}
-        self.dots.glyph.size = float(np.interp(len(frame.drawn), [30, 600], [5, 2.5]))
+        size = np.interp(len(frame.drawn), [30, 600], [5, 2.5])
+        style["size"] = np.where(style["grouped"], 2 * size, size).astype(np.float32)
+        style["marker"] = np.where(style["grouped"], "star", "circle").tolist()
+        numbers = {name: np.tile(style[name], len(panels)) for name in ("row", "alpha", "selected", "size")}
+        looks = {name: style[name] * len(panels) for name in ("colour", "marker")}
+        self.points.data = {"x": places[0], "y": places[1], **numbers, **looks}
 
     def crossing(self, polygon: Floats, count: int) -> Bools:
         """The rows that have a point inside a shape."""

@@ -30,11 +30,13 @@ class ParallelCoordinates:
         )
         plot.axis.visible = plot.grid.visible = False
         self.reference = ColumnDataSource(_segments([]))
-        self.lines = ColumnDataSource({"xs": [], "ys": [], "colour": [], "alpha": []}, name="parallel-lines")
+        self.lines = ColumnDataSource(
+            {key: [] for key in ("xs", "ys", "colour", "alpha", "width")}, name="parallel-lines"
+        )
         self.names = ColumnDataSource({"x": [], "y": [], "text": [], "colour": []}, name="parallel-names")
         self.ticks = ColumnDataSource({"x": [], "y": [], "text": []})
         plot.segment("x0", "y0", "x1", "y1", source=self.reference, color=FAINT, alpha=0.16)
-        plot.multi_line("xs", "ys", source=self.lines, color="colour", alpha="alpha", line_width=1.3)
+        plot.multi_line("xs", "ys", source=self.lines, color="colour", alpha="alpha", line_width="width")
         plot.segment("x", 0, "x", 1, source=self.names, color=MUTED)
         font = {"text_font": {"value": FONT}, "text_font_size": "11px"}
         plot.text(
@@ -54,6 +56,7 @@ class ParallelCoordinates:
         self.plot.x_range.update(start=-0.45, end=len(axes) - 0.35)
         self.reference.data = _segments([self._heights(axis, axis.reference) for axis in axes])
         style = frame.style(selected, float(np.interp(len(frame.drawn), [30, 600], [0.75, 0.22])))
+        style["width"] = np.where(style["grouped"], 1.9, 1.3)
         self.lines.data = {**_polylines([self._heights(axis, axis.values[frame.drawn]) for axis in axes]), **style}
         self.names.data = {
             "x": x,

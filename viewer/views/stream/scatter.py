@@ -18,7 +18,7 @@ from ...notices import stage_off, unscored
 from ...state import ViewerState
 from ...theme.colours import DENSITY, DIVERGING
 from ...theme.parts import card, controls, div, show
-from ...theme.text import count, html, join, percent, ramp
+from ...theme.text import count, html, join, percent, ramp, shorten
 from ...view import View
 from .canvas import RAIL_WIDTH, UNCERTAINTY, Canvas
 from .comparison import SideChooser
@@ -33,7 +33,7 @@ TRACKING = [
     ("selected", "Track the selection"),
     ("both", "Track both"),
 ]
-REDRAW = frozenset({"store", "window", "selected", "pinned", "brushed", "hidden"})
+REDRAW = frozenset({"store", "window", "selected", "pinned", "groups", "brushed", "hidden"})
 HINT = "Similar rows lie close together. Points off the grey history are new kinds of data; lasso them to see why."
 
 
@@ -100,6 +100,7 @@ class ScatterPanel(View):
             state.selected,
             state.pinned,
             state.brushed,
+            state.groups,
             against=self.against.show() if self.mode.active else None,
             track_new=self.tracking.value in ("new", "both"),
             track_selected=self.tracking.value in ("selected", "both"),
@@ -167,7 +168,8 @@ def _key(query: Query, scene: Scene, store: History) -> Markup:
         else f"{count(total, 'row')} of this window"
     ]
     if guests:
-        keys.append(f"{guests:,} of other windows, smaller")
+        keys.append(f"{guests:,} of other windows" + ("" if query.groups else ", smaller"))
+    keys += [html('<b style="color:{}">★</b> {}', group.colour, shorten(group.name, 24)) for group in query.groups]
     if scene.diff is None:
         keys.append(html("History: sparse {} dense", ramp(DENSITY[1:])))
     elif scene.diff.peak:

@@ -7,8 +7,9 @@ import contourpy
 import numpy as np
 import pyarrow as pa
 
-from ....core.arrays import Floats, Ints
+from ....core.arrays import Bools, Floats, Ints
 from ....core.explain.density import DensityGrid, density_levels, kernel_density
+from ....core.explain.groups import NO_GROUP, Group, Membership
 from ....core.explain.selection import gather
 from ....core.projection.layouts import WindowLayout, place_rows, read_layout
 from ....core.projection.tables import POINTS, Kind
@@ -22,6 +23,8 @@ from .points import Box, Columns, bounds, places, without
 
 MOST_POINTS = 3000
 MOST_GUESTS = 1500
+STAR_SIZE = 1.7
+"""A star needs this many times a circle's width to look as large."""
 TOOLTIP_COLUMNS = 12
 MASSES = np.array([0.98, 0.9, 0.75, 0.55, 0.35, 0.15])
 
@@ -36,6 +39,7 @@ class Query:
     selected: Ints
     pinned: Ints
     brushed: tuple[int, int] | None
+    groups: tuple[Group, ...]
     against: DiffSide | None
     """What the density diff compares with; None in the scatterplot mode."""
     track_new: bool
@@ -45,7 +49,7 @@ class Query:
 @dataclass(frozen=True)
 class Scene:
     points: Columns
-    """The window's rows, and guests from other windows: pinned, brushed or selected."""
+    """The window's rows, and guests from other windows: pinned, brushed, selected or in a group."""
     tooltips: list[tuple[str, str]]
     past: Columns
     density: Columns
@@ -63,9 +67,9 @@ class Scene:
 def read_scene(store: History, query: Query) -> Scene:
     layout = read_layout(store, query.window, query.kind, MOST_POINTS)
     assert layout is not None
-    own, past = without(layout.points, query.hidden), without(layout.history, query.hidden)
-    drawn = pa.concat_tables([own, without(_guests(store, query, layout), query.hidden)])
-    selected, new = np.isin(drawn["row"].to_numpy(), query.selected), np.arange(len(drawn)) < len(own)
+    members, past = Membership.at(store, query.window, query.groups), without(layout.history, query.hidden)
+    drawn, new = _points(store, query, layout, members)
+    selected = np.isin(drawn["row"].to_numpy(), query.selected)
     tooltips, cells = _raw_rows(store, query.window, drawn["row"].to_numpy())
     diff = None if query.against is None else compare(store, query.window, query.kind, layout.points, query.against)
     rings, paths = uncertainty_marks(store, query.window, query.kind, without(layout.points, query.hidden, invert=True))
@@ -77,7 +81,7 @@ def read_scene(store: History, query: Query) -> Scene:
     ]
     tracked = (new & query.track_new) | (selected & query.track_selected)
     return Scene(
-        points={**_styled(drawn, new, selected, query), **cells},
+        points={**_styled(drawn, new, selected, query, members), **cells},
         tooltips=tooltips,
         past={name: past[name].to_numpy() for name in ("x", "y", "x_before", "y_before")},
         density=_contours(places(past), past["weight"].to_numpy()),
@@ -87,18 +91,30 @@ def read_scene(store: History, query: Query) -> Scene:
         extent=bounds(np.vstack(everything)) or bounds(places(layout.points)) or (-1, 1, -1, 1),
         focus=bounds(places(drawn)[tracked]),
         previous=layout.previous,
-        own=len(own),
+        own=int(new.sum()),
         sampled=len(layout.points) < store.summary(query.window).rows,
     )
 
 
-def _guests(store: History, query: Query, layout: WindowLayout) -> pa.Table:
-    """The points from other windows, each row once."""
+def _points(store: History, query: Query, layout: WindowLayout, members: Membership) -> tuple[pa.Table, Bools]:
+    """The points to draw, and which are the window's own. Those of groups are never hidden, and come last: on top."""
+    points = pa.concat_tables([layout.points, _guests(store, query, layout, members.shown())])
+    grouped = members.places(points["row"].to_numpy()) != NO_GROUP
+    own = (np.arange(len(points)) < len(layout.points)) | (grouped & (points["window"].to_numpy() == query.window))
+    hidden = np.isin(points["component"].to_numpy(), list(query.hidden))
+    order = np.concatenate([np.flatnonzero(~grouped & ~hidden), np.flatnonzero(grouped)])
+    return points.take(order), own[order]
+
+
+def _guests(store: History, query: Query, layout: WindowLayout, grouped: Ints) -> pa.Table:
+    """The points beyond the layout's own, each row once."""
     tables = [POINTS.empty_table()]
     own = store.rows(query.window, [ROW])[ROW].to_numpy()
     for rows in (query.selected, query.pinned):
         if len(others := rows[~np.isin(rows, own)]):
             tables.append(place_rows(store, query.window, others, query.kind, MOST_GUESTS))
+    if len(others := grouped[~np.isin(grouped, layout.points["row"].to_numpy())]):
+        tables.append(place_rows(store, query.window, others, query.kind, len(others)))
     if query.brushed is not None:
         tables.append(window_range(store, query.window, query.kind, query.brushed, MOST_GUESTS))
     guests = pa.concat_tables(tables)
@@ -106,27 +122,32 @@ def _guests(store: History, query: Query, layout: WindowLayout) -> pa.Table:
     return guests.take(firsts[~np.isin(rows, layout.points["row"].to_numpy())])
 
 
-def _styled(drawn: pa.Table, new: np.ndarray, selected: np.ndarray, query: Query) -> Columns:
+def _styled(drawn: pa.Table, new: Bools, selected: Bools, query: Query, members: Membership) -> Columns:
     rows, components, windows = (drawn[name].to_numpy() for name in ("row", "component", "window"))
     stressed = selected
     if not selected.any() and query.brushed is not None:
         stressed = (windows >= query.brushed[0]) & (windows <= query.brushed[1])
-    size = float(np.interp(len(drawn), [50, 500, 3000], [10, 7, 4.5])) * (1 if query.against is None else 0.5)
+    size = float(np.interp(len(drawn), [50, 500, 3000], [10, 7, 4.5]))
     colours = component_colours(components) if query.against is None else [INK] * len(drawn)
-    strength = 0.92 if query.against is None else 0.4
+    groups = members.places(rows)
+    grouped = groups != NO_GROUP
+    strength = np.where(grouped | (query.against is None), 0.92, 0.4)
+    scale = np.where(grouped, STAR_SIZE, 1 if query.against is None else 0.5)
+    faint = np.where(grouped, 0.6, 0.3) * strength
     return {
         "row": rows.astype(float),
         "window": windows,
         "component": components,
         "component_name": [component_name(component) for component in components],
+        "group": ["" if place == NO_GROUP else f", {members.groups[place].name}" for place in groups],
         "x": drawn["x"].to_numpy(),
         "y": drawn["y"].to_numpy(),
         "selected": selected,
-        "colour": colours,
-        "outline": np.where(selected, INK, "white").tolist(),
-        "marker": [component_marker(component) for component in components],
-        "size": np.where(new | selected, size, 0.75 * size).astype(np.float32),
-        "alpha": np.where(stressed | ~stressed.any(), strength, 0.3 * strength).astype(np.float32),
+        "colour": members.colours(rows, colours),
+        "outline": np.where(selected, INK, members.colours(rows, ["white"] * len(rows))).tolist(),
+        "marker": np.where(grouped, "star", [component_marker(component) for component in components]).tolist(),
+        "size": (scale * np.where(new | selected, size, 0.75 * size)).astype(np.float32),
+        "alpha": np.where(stressed | ~stressed.any(), strength, faint).astype(np.float32),
     }
 
 
@@ -150,7 +171,7 @@ def _raw_rows(store: History, window: int, rows: Ints) -> tuple[list[tuple[str, 
     }
     lines = [("time" if name == TIME else shorten(name, 28), f"@cell{at}") for at, name in enumerate(shown)]
     more = [("…", f"click for {len(names) - len(shown)} more")] if len(names) > len(shown) else []
-    return [("Row", "@row{0} in window @window, @component_name"), *lines, *more], cells
+    return [("Row", "@row{0} in window @window, @component_name@group"), *lines, *more], cells
 
 
 def _contours(points: Floats, weights: Floats) -> Columns:
