@@ -8,6 +8,16 @@ from typing import Any
 
 from rich.text import Text
 
+from ..core.evaluation.impact_words import (
+    changes,
+    effect_text,
+    figures_sentence,
+    impact_of,
+    rows_of,
+    subject_of,
+    whose,
+)
+from ..core.evaluation.own_score import exact_text, heading
 from ..core.store.incident import SEVERITIES, Incident, open_incidents, read_incidents
 from ..core.store.reader import Store
 from ..core.store.summary import Severity
@@ -89,7 +99,7 @@ def print_lead(streams: Streams, path: Path, computed: Mapping[str | None, range
     if len(pages) > _MOST_OPEN:
         out.print(f"  … and {len(pages) - _MOST_OPEN:,} more.")
     if slight := [one.incident for one in standing if not one.incident.is_page]:
-        names = in_prose([*dict.fromkeys(printable(one.columns[0]) if one.columns else one.kind for one in slight)])
+        names = in_prose([*dict.fromkeys(printable(subject_of(one)) for one in slight)])
         out.print(f"Slow, seasonal or slight changes, of which nobody is told: {names}.", style="dim")
     closed = [one for one in found if one.incident.is_page and one.incident.closed is not None]
     closed = [one for one in closed if computed is None or one.incident.closed in computed[one.segment]]
@@ -115,11 +125,11 @@ def print_listing(found: Sequence[Listed], streams: Streams, only_open: bool) ->
     """The closed ones, and then the open ones with the most urgent last, where a terminal leaves the eye."""
     closed = [one for one in found if one.incident.closed is not None]
     standing = sorted((one for one in found if one.incident.closed is None), key=_urgency)
-    for heading, group in (("Closed:", closed), ("Open:", standing)):
+    for title, group in (("Closed:", closed), ("Open:", standing)):
         if group:
-            out.print(heading, style="bold")
+            out.print(title, style="bold")
             for one in group:
-                _print_brief(one)
+                _print_brief(one, with_figures=True)
     stores = streams.values()
     if not any("drift" in store.settings.stages for store in stores):
         out.print("This store has no incidents, since its --stages leaves out drift.")
@@ -143,11 +153,11 @@ def print_in_full(listed: Listed, path: Path) -> None:
         "Began": ", ".join(filter(None, [began, (incident.began_time or "").replace("T", " ")])),
         "Touched": incident.share and f"{percent(incident.share)} of the rows of window {incident.opened}",
         "Examples": None if any(examples in reason for reason in incident.reasons) else examples,
-        "Impact": ", ".join(f"{name} {value}" for name, value in (incident.impact or {}).items()),
     }
     for name, value in facts.items():
         if value:
             print_hanging(Text(f"  {name}", "bold"), Text(printable(value)), _INDENT)
+    _print_impact(incident)
     if incident.closed is None and incident.is_page:
         actions = {"open": "acknowledge", "acknowledged": "mute", "muted": "unmute"}[incident.state], "accept"
         meanings = {
@@ -162,11 +172,28 @@ def print_in_full(listed: Listed, path: Path) -> None:
             out.print(f"{meanings[action]}: {command}{segment}", style="dim")
 
 
-def _print_brief(listed: Listed, reasons: int = 0) -> None:
+def _print_impact(incident: Incident) -> None:
+    """Its figures. The title and the reasons have the sentences."""
+    if (impact := impact_of(incident)) is None:
+        return
+    found = changes(impact)
+    lead = f"{whose(impact)}: {effect_text(impact)}" + f", in {rows_of(incident)}" * bool(found)
+    print_hanging(Text("  Impact", "bold"), Text(printable(lead)), _INDENT)
+    width = max((len(heading(name)) for name in found), default=0)
+    if found:
+        out.print(f"{'':{_INDENT + width}}{'Usual':>10}{'Now':>10}", style="dim")
+    for name, change in found.items():
+        usual, now = exact_text(name, change["usual"]), exact_text(name, change["now"])
+        out.print(f"{'':{_INDENT}}{heading(name):{width}} {usual:>9} {now:>9}")
+
+
+def _print_brief(listed: Listed, reasons: int = 0, with_figures: bool = False) -> None:
     incident = listed.incident
     print_hanging(Text.assemble("  ", _severity(incident)), Text(listed.title), _INDENT)
     for reason in incident.reasons[:reasons]:
         print_hanging(Text("-".rjust(_INDENT + 1)), Text(printable(reason)), _INDENT + 2)
+    if with_figures and (figures := figures_sentence(incident)):
+        print_hanging(Text(), Text(printable(figures)), _INDENT)
     print_hanging(Text(), Text(f"{printable(incident.id)}: {listed.course}", "dim"), _INDENT)
 
 
@@ -181,9 +208,9 @@ def _open_count(pages: Sequence[Listed]) -> str:
     return f"{counted(len(pages), 'incident')} {'is' if len(pages) == 1 else 'are'} open"
 
 
-def _urgency(listed: Listed) -> tuple[bool, bool, int, int]:
-    incident = listed.incident
-    return incident.is_page, incident.state == "open", incident.rank, incident.opened
+def _urgency(listed: Listed) -> tuple[bool, bool, int, float, int]:
+    incident, impact = listed.incident, impact_of(listed.incident)
+    return incident.is_page, incident.state == "open", incident.rank, impact["loss"] if impact else 0, incident.opened
 
 
 def _quoted(text: object) -> str:

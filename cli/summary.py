@@ -8,7 +8,10 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
+from ..core.evaluation.impact_words import subject_of
+from ..core.evaluation.own_score import MARKS, OwnScore, exact_text, leading_metric, newest_sentences
 from ..core.features.past import feature_space
+from ..core.performance.metric_names import TITLES
 from ..core.pipeline.outcome import Outcome
 from ..core.store.incident import TABLE, Incident, gravest_first, open_incidents, table_incidents
 from ..core.store.paths import shown
@@ -26,6 +29,7 @@ GLANCE_LINES = 4
 COLUMN_LINES = 30
 _WIDE_ENOUGH = 100
 """On a narrower terminal, the incidents take the place of two figures."""
+_SHORT = TITLES | {"mae": "MAE", "average_precision": "avg. precision", "cost": "cost"}
 
 
 def newest_has_alarm(outcome: Outcome) -> bool:
@@ -64,6 +68,7 @@ def _print_computed(store: Store, outcome: Outcome) -> None:
     waiting = f" The next window has {counted(outcome.waiting, 'row')} so far." if outcome.waiting else ""
     if not lines:
         out.print(f"Nothing new: the store has {counted(len(store), 'window')}.{waiting}")
+    print_model(store)
     print_lead({None: store}, outcome.store, {None: outcome.windows})
     if not lines:
         return
@@ -108,19 +113,40 @@ def print_columns(store: Store) -> None:
     out.print()
 
 
+def print_model(store: Store) -> None:
+    """The user's model in the newest window, if the stream has one."""
+    for place, sentence in enumerate(newest_sentences(store)):
+        out.print(printable(sentence), style="" if place else "bold")
+
+
 def print_windows(store: Store, lines: Sequence[Summary]) -> None:
-    figures = {"degree": "Degree", "p_value": "p-value", "accuracy": "Accuracy", "mae": "MAE"}
-    figures |= {"model_accuracy": "Your accuracy", "model_mae": "Your MAE"}
+    own, news = _own_columns(lines), [_incidents_cell(store, line) for line in lines]
+    figures = {"degree": "Degree", "p_value": "p-value", "accuracy": "Ensemble accuracy", "mae": "Ensemble MAE"}
     keys = [key for key in figures if any(getattr(line, key) is not None for line in lines)]
-    news = [_incidents_cell(store, line) for line in lines]
-    if any(news) and out.is_terminal and out.width < _WIDE_ENOUGH:
-        keys = [key for key in keys if key not in ("degree", "p_value")]
-    headers = ["Window", "Covers", "Rows", *(figures[key] for key in keys), "Verdict"]
-    table = _table(*headers, *(["Incidents"] if any(news) else []))
-    for line, cell in zip(lines, news, strict=True):
-        numbers = (_number(key, getattr(line, key)) for key in keys)
+    if out.is_terminal and out.width < _WIDE_ENOUGH:
+        dropped = ("degree", "p_value") * any(news) + ("accuracy", "mae") * bool(own)
+        keys = [key for key in keys if key not in dropped]
+    columns = own | {figures[key]: [_number(key, getattr(line, key)) for line in lines] for key in keys}
+    table = _table("Window", "Covers", "Rows", *columns, "Verdict", *(["Incidents"] if any(news) else []))
+    for line, cell, *numbers in zip(lines, news, *columns.values(), strict=True):
         table.add_row(str(line.window), line.span, f"{line.rows:,}", *numbers, _verdict(line), *([cell] * any(news)))
     _print(table)
+    _print_marks(own)
+
+
+def _own_columns(lines: Sequence[Summary]) -> dict[str, list[str]]:
+    """The user's model by header: one metric, unless the windows differ in theirs, as those of an older release may."""
+    columns = {
+        f"Your {_SHORT[metric]}": [score.marked if (score := OwnScore.of(line, metric)) else "" for line in lines]
+        for metric in dict.fromkeys(filter(None, map(leading_metric, reversed(lines))))
+    }
+    return {header: cells for header, cells in columns.items() if any(cells)}
+
+
+def _print_marks(columns: Mapping[str, list[str]]) -> None:
+    written = "".join(cell for cells in columns.values() for cell in cells)
+    if used := [f"{mark} {meaning}" for mark, meaning in MARKS.items() if mark in written]:
+        out.print("; ".join(used), style="dim")
 
 
 def _incidents_cell(store: Store, line: Summary) -> Text:
@@ -128,16 +154,16 @@ def _incidents_cell(store: Store, line: Summary) -> Text:
     if line.severity in (None, "info") and not line.closed_incidents:
         return Text()
     pages = gravest_first(one for one in table_incidents(store.table(line.window, TABLE)) if one.is_page)
-    closed = [one for one in pages if one.closed is not None]
+    closed = [one for one in pages if one.id in (line.closed_incidents or ())]
     new = [one for one in pages if one.closed is None and one.id in (line.new_incidents or ())]
-    standing = [one for one in pages if one not in closed + new]
+    standing = [one for one in pages if one.closed is None and one not in new]
     loud = next((STYLES[one.severity] for one in new if one.state != "muted"), "dim")
     groups = (("new", new, loud), ("standing", standing, "dim"), ("closed", closed, "green"))
     return Text("; ").join(Text(f"{word}: {_causes(group)}", style) for word, group, style in groups if group)
 
 
 def _causes(incidents: Sequence[Incident]) -> str:
-    names = dict.fromkeys(one.columns[0] if one.columns else one.kind for one in incidents)
+    names = dict.fromkeys(map(subject_of, incidents))
     return in_prose([clipped(printable(name), 30) for name in names], 3)
 
 
@@ -157,17 +183,19 @@ def print_verdict(store: Store) -> None:
 
 
 def print_segments(segments: Mapping[str, Path]) -> None:
-    table = _table("Segment", "Windows", "Alarms", "Newest", "Verdict", "Incidents")
-    silent = silent_segments(segments)
-    for name, path in segments.items():
-        store = Store(path)
+    stores, silent = {name: Store(path) for name, path in segments.items()}, silent_segments(segments)
+    own = _own_columns([store.summary(len(store) - 1) for store in stores.values()])
+    table = _table("Segment", "Windows", "Alarms", "Newest", *own, "Verdict", "Incidents")
+    for (name, store), *scores in zip(stores.items(), *own.values(), strict=True):
         newest = store.summary(len(store) - 1) if len(store) else None
         alarms = sum(map(bool, store.measure("alarm")))
         latest = (newest.span, _verdict(newest)) if newest else ("", Text("no window yet", "dim"))
         verdict = Text(f"no rows since {silent[name]}", "bold yellow") if name in silent else latest[1]
         incidents = _incidents_cell(store, newest) if newest else ""
-        table.add_row(_cell(name), f"{len(store):,}", f"{alarms:,}", latest[0], verdict, incidents)
+        shown_scores = scores if newest else [""] * len(own)
+        table.add_row(_cell(name), f"{len(store):,}", f"{alarms:,}", latest[0], *shown_scores, verdict, incidents)
     _print(table)
+    _print_marks(own)
 
 
 def _verdict(line: Summary) -> Text:
@@ -185,7 +213,9 @@ def _verdict(line: Summary) -> Text:
 
 
 def _number(key: str, value: float | None) -> str:
-    return "" if value is None else format(value, {"p_value": ".2g", "mae": ".4g", "model_mae": ".4g"}.get(key, ".2f"))
+    if value is None:
+        return ""
+    return exact_text(key, value) if key in TITLES else format(value, ".2g" if key == "p_value" else ".2f")
 
 
 def _cell(text: str) -> Text:
@@ -195,8 +225,8 @@ def _cell(text: str) -> Text:
 def _table(*headers: str) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for header in headers:
-        numeric = header in ("Window", "Windows", "Alarms", "Rows", "Degree", "p-value", "Accuracy", "MAE")
-        numeric |= header.startswith("Your ")
+        numeric = header in ("Window", "Windows", "Alarms", "Rows", "Degree", "p-value")
+        numeric |= header.startswith(("Your ", "Ensemble "))
         table.add_column(header, justify="right" if numeric else "left", overflow="fold")
     return table
 

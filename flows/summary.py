@@ -3,7 +3,10 @@
 import re
 from collections.abc import Iterable, Iterator
 
+from ..core.evaluation.impact_words import figures_sentence
+from ..core.evaluation.own_score import MARKS, OwnScore, newest_sentences
 from ..core.markers import holds_store
+from ..core.performance.metric_names import TITLES
 from ..core.pipeline.outcome import Outcome
 from ..core.store.incident import Incident, open_incidents
 from ..core.store.reader import Store
@@ -19,7 +22,8 @@ def headline(outcome: Outcome) -> str:
         f", the gravest being {pages[0].severity}" if len(pages) > 1 else f", {pages[0].severity}" if pages else ""
     )
     standing = f" {counted(len(pages), 'open incident')}{gravest}: {pages[0].title}" if pages else ""
-    return _work_done(outcome) + standing
+    model = [] if outcome.segments or not outcome.computed else [said for _, said in _models(outcome)]
+    return " ".join([_work_done(outcome), *model]) + standing
 
 
 def _work_done(outcome: Outcome) -> str:
@@ -30,8 +34,9 @@ def _work_done(outcome: Outcome) -> str:
 
 
 def markdown(outcome: Outcome) -> str:
-    """The open incidents, the newest alarms and windows, and the notes."""
+    """The user's model, the open incidents, the newest alarms and windows, and the notes."""
     parts = [f"# {_text(outcome.store.resolve().name)}"]
+    parts += [_text(said if segment is None else f"[{segment}] {said}") for segment, said in _models(outcome)[:_LISTED]]
     if pages := _open_pages(outcome):
         parts += [f"{counted(len(pages), 'open incident')}:", "\n".join(_item(*pair) for pair in pages[:_LISTED])]
     parts.append(_work_done(outcome))
@@ -39,8 +44,7 @@ def markdown(outcome: Outcome) -> str:
     if lines := sorted(_new_lines(outcome), key=lambda pair: pair[1].window, reverse=True):
         alarms = [(segment, line) for segment, line in lines if line.alarm or line.label_alarm][: _LISTED // 2]
         listed = alarms + [line for line in lines[:_LISTED] if line not in alarms][: _LISTED - len(alarms)]
-        head = ["| Window | From | To | Rows | Degree | Verdict | Why |", "|---|---|---|--:|--:|---|---|"]
-        parts.append("\n".join([*head, *(_row(*pair) for pair in listed)]))
+        parts += _table(listed)
     if notes := [note for note in outcome.notes if note not in outcome.warnings]:
         parts.append("\n".join(f"- {_text(note)}" for note in notes[:_LISTED]))
     return "\n\n".join(parts)
@@ -54,17 +58,28 @@ def _streams(outcome: Outcome) -> Iterable[tuple[str | None, Outcome]]:
     return outcome.segments.items() or [(None, outcome)]
 
 
+def _stores(outcome: Outcome) -> list[tuple[str | None, Store]]:
+    return [(segment, Store(part.store)) for segment, part in _streams(outcome) if holds_store(part.store)]
+
+
+def _models(outcome: Outcome) -> list[tuple[str | None, str]]:
+    """How the user's model is doing in each stream that has one."""
+    return [(segment, " ".join(said)) for segment, store in _stores(outcome) if (said := newest_sentences(store))]
+
+
 def _open_pages(outcome: Outcome) -> list[tuple[str | None, Incident]]:
     """The open incidents that are at least a warning, the gravest first."""
-    stores = [(segment, Store(part.store)) for segment, part in _streams(outcome) if holds_store(part.store)]
-    found = [(segment, one) for segment, store in stores for one in open_incidents(store, len(store) - 1)]
+    found = [(segment, one) for segment, store in _stores(outcome) for one in open_incidents(store, len(store) - 1)]
     return sorted((pair for pair in found if pair[1].is_page), key=lambda pair: -pair[1].rank)
 
 
 def _item(segment: str | None, incident: Incident) -> str:
     title = incident.title if segment is None else f"[{segment}] {incident.title}"
     course = f"{incident.id}, since window {incident.opened}, {incident.state}"
-    return f"- **{incident.severity}** {_text(title)} ({_text(course)})"
+    figures = figures_sentence(incident)
+    return f"- **{incident.severity}** {_text(title)} ({_text(course)})" + (
+        f"\n  - {_text(figures)}" if figures else ""
+    )
 
 
 def _new_lines(outcome: Outcome) -> Iterator[tuple[str | None, Summary]]:
@@ -73,15 +88,28 @@ def _new_lines(outcome: Outcome) -> Iterator[tuple[str | None, Summary]]:
             yield from ((segment, line) for line in Store(part.store).summaries(part.windows))
 
 
-def _row(segment: str | None, line: Summary) -> str:
+def _table(lines: list[tuple[str | None, Summary]]) -> list[str]:
+    """The windows, and what the marks of their scores mean. Only a stream with a model has that column."""
+    scores = [OwnScore.of(line) for _, line in lines]
+    own = [[f"{TITLES[score.metric]} {score.marked}" if score else ""] * any(scores) for score in scores]
+    head = [
+        f"| Window | From | To | Rows |{' Your model |' * any(scores)} Degree | Verdict | Why |",
+        f"|---|---|---|--:|{'--:|' * any(scores)}--:|---|---|",
+    ]
+    rows = [_row(*pair, cells) for pair, cells in zip(lines, own, strict=True)]
+    marks = [f"{mark} {said}" for mark, said in MARKS.items() if any(one and mark in one.marked for one in scores)]
+    return ["\n".join([*head, *rows]), *([_text("; ".join(marks))] if marks else [])]
+
+
+def _row(segment: str | None, line: Summary, own: list[str]) -> str:
     window = line.window if segment is None else f"{segment}, {line.window}"
     degree = "" if line.degree is None else f"{line.degree:.3f}"
     if line.alarm:
         verdict = f"drift in {line.top_feature}" if line.top_feature else "drift"
     else:
         verdict = "label alarm" if line.label_alarm else line.state.replace("_", " ")
-    why = " ".join((line.reasons or ())[:2])
-    cells = [window, line.start, line.end, line.rows, degree, verdict, why]
+    why = " ".join((line.reasons or ())[:2] if line.alarm or not line.label_alarm else [line.label_reason or ""])
+    cells = [window, line.start, line.end, line.rows, *own, degree, verdict, why]
     return f"| {' | '.join(_text(str(cell)) for cell in cells)} |"
 
 

@@ -12,7 +12,7 @@ from ...core.store.summary import Summary
 from ..console import out, print_json
 from ..incidents import print_lead, print_reminder
 from ..options import at_revision, open_chosen, open_streams, rev_option, segment_option, store_argument
-from ..summary import GLANCE_LINES, print_segments, print_verdict, print_windows, tally
+from ..summary import GLANCE_LINES, print_model, print_segments, print_verdict, print_windows, tally
 
 
 @click.command()
@@ -43,6 +43,7 @@ def command(store: Path, as_json: bool, alarms: bool, last: int | None, segment:
         if as_json:
             print_json(status(opened, chosen(opened)))
             return
+        print_model(opened)
         print_lead({None: opened}, store)
         if lines := chosen(opened):
             print_windows(opened, lines)

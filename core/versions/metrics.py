@@ -7,6 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import StoreError
+from ..evaluation.impact_words import costs_the_model
+from ..evaluation.own_score import leading_metric
+from ..settings.model import METRICS
 from ..store.incident import read_incidents
 from ..store.reader import Store
 from ..store.segments import list_segments
@@ -20,13 +23,16 @@ _AVERAGED = (
     "degree",
     "accuracy",
     "baseline_accuracy",
-    "model_accuracy",
     "mae",
     "baseline_mae",
-    "model_mae",
     "ood_share",
+    *(f"model_{metric}" for metric in METRICS),
+    "model_calibration_error",
+    *(f"model_estimated_{metric}" for metric in METRICS),
 )
-_PLOTTED = ("degree", "alarm", "incident", "components", "error", "baseline_error")
+_SCORES = {"model_score": False, "model_estimated_score": True}
+"""The metric that matters, under names that a plot can know in advance; and whether it is estimated."""
+_PLOTTED = ("degree", "alarm", "incident", "components", "error", "baseline_error", *_SCORES)
 _DIGITS = 6
 
 
@@ -72,6 +78,7 @@ def _incidents(store: Path) -> dict[str, float]:
         "incidents": len(pages),
         "critical_incidents": sum(incident.severity == "critical" for incident in pages),
         "open_incidents": sum(incident.closed is None for incident in pages),
+        "model_incidents": sum(map(costs_the_model, pages)),
     }
 
 
@@ -82,7 +89,10 @@ def _figure(line: Summary, name: str) -> float | None:
     """
     if name == "incident":
         return None if line.incidents is None else line.severity in ("warning", "critical")
-    if not name.endswith("error"):
+    if name in _SCORES:
+        metric = leading_metric(line)
+        return figure.value if metric and (figure := line.figure(metric, _SCORES[name])) else None
+    if name not in ("error", "baseline_error"):
         return getattr(line, name)
     accuracy, mae = (line.accuracy, line.mae) if name == "error" else (line.baseline_accuracy, line.baseline_mae)
     return mae if accuracy is None else 1 - accuracy

@@ -24,8 +24,11 @@ def rows(windows):
     return pa.table({"x": np.random.default_rng(0).normal(size=20 + 10 * windows).round(3)})
 
 
-def follow_script(monkeypatch, title="{} is broken.", **courses):
-    """By id, a letter for each window: `.` for not open, else one of `_STEPS`. The column is the id's first letter."""
+def follow_script(monkeypatch, title="{} is broken.", facts=None, **courses):
+    """By id, a letter for each window: `.` for not open, else one of `_STEPS`. The column is the id's first letter.
+
+    `facts` gives some incidents other fields, by id.
+    """
 
     def known_at(name, window):
         incident = None
@@ -34,9 +37,10 @@ def follow_script(monkeypatch, title="{} is broken.", **courses):
                 if incident and incident.closed is None:
                     incident = replace(incident, closed=number, state="closed")
                 continue
-            facts = {"kind": "data", "diagnosis": "unit", "examples": [21], "compared_with": [-1], "columns": [name[0]]}
+            usual = {"kind": "data", "diagnosis": "unit", "examples": [21], "compared_with": [-1], "columns": [name[0]]}
             words = {"title": title.format(name[0]), "reasons": [title.format("The reason")]}
-            incident = incident or Incident(id=name, severity="warning", opened=number, **facts, **words)
+            known = usual | words | (facts or {}).get(name, {})
+            incident = incident or Incident(id=name, severity="warning", opened=number, **known)
             returns = incident.returns + (incident.closed is not None)
             incident = replace(incident, closed=None, returns=returns, **_STEPS[step])
         return incident
