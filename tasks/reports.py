@@ -52,6 +52,8 @@ class Events(Channel):
         if message.kind == "incident":
             noun, name = "incident", f"{INCIDENT_EVENT}.{payload['event']}"
             resource["driftscope.severity"] = payload["severity"]
+        elif message.kind == "labels":
+            resource["driftscope.incident"] = payload.get("incident_id") or "none"
         event = Event(event=name, resource=Resource(resource), payload=payload)
         try:
             run_coro_as_sync(asyncio.wait_for(_post(event), _TIMEOUT))

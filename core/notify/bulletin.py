@@ -8,7 +8,8 @@ from typing import Any
 
 from xxhash import xxh3_64_hexdigest
 
-from ..store.incident import SEVERITIES
+from ..evaluation.impact_words import figures_sentence, impact_of
+from ..store.incident import SEVERITIES, Incident
 from ..wording import one_line
 from .identity import Identity
 from .message import MOST_MESSAGES
@@ -18,6 +19,7 @@ _REASONS = 3
 _LONGEST_LINE = 2_000
 _LISTED = 10
 """A digest spells out so many, the most urgent first."""
+_DATA, _SUBJECTS = "The data was", {"performance": "Your model was", "labels": "The labels were"}
 _TALLIED: dict[Event, str] = {
     "opened": "opened",
     "worse": "got worse",
@@ -126,7 +128,7 @@ def _account(news: News) -> list[str]:
     if incident is None or window is None:
         return [f"The store was recomputed, and the incident {news.name} is no longer one to tell."]
     name, where = f"The incident {incident.id}", f"window {window.window} ({window.span})"
-    reasons = incident.reasons[:_REASONS]
+    reasons = _evidence(incident)
     match news.event:
         case "opened":
             return [*reasons, f"{name} {'came back' if incident.returns else 'opened'} in {where}."]
@@ -137,8 +139,17 @@ def _account(news: News) -> list[str]:
                 *reasons,
                 f"{name} ({incident.severity}) opened in window {incident.opened}, and closed in {where}.",
             ]
-    ended = "was accepted as the new normal" if incident.accepted else "was back to normal"
-    return [f"{name} opened in window {incident.opened}. The data {ended} in {where}."]
+    ended = "accepted as the new normal" if incident.accepted else "back to normal"
+    return [
+        f"{name} opened in window {incident.opened}. {_SUBJECTS.get(incident.diagnosis, _DATA)} {ended} in {where}."
+    ]
+
+
+def _evidence(incident: Incident) -> list[str]:
+    """Its first reasons, and what it does to the model. Why that fell is told, however late it comes among them."""
+    impact = impact_of(incident)
+    why = impact["why"]["sentences"] if impact and impact["why"] else []
+    return list(dict.fromkeys(filter(None, [*incident.reasons[:_REASONS], *why, figures_sentence(incident)])))
 
 
 def _entry(news: News) -> dict[str, Any]:
@@ -151,6 +162,7 @@ def _entry(news: News) -> dict[str, Any]:
         "title": news.told.title,
         "incident_id": news.name,
         "incident": news.incident and news.incident.to_json(),
+        "impact": news.incident and news.incident.impact,
         **({} if window is None else {"window": window.window, "start": window.start, "end": window.end}),
         **news.details,
     }

@@ -15,7 +15,7 @@ from .identity import Identity
 Kind = Literal["drift", "labels", "gap", "stale"]
 Topic = Literal["alarms", "incidents"]
 
-_DETAILS = ("window", "start", "end", "rows", "degree", "p_value", "top_feature", "reasons", "accuracy")
+_DETAILS = ("window", "start", "end", "rows", "degree", "p_value", "top_feature", "reasons", "accuracy", "model_metric")
 _USUAL_GAPS = 3
 """A gap is no news once the stream has had this many as long: weekends, say."""
 MOST_MESSAGES = 3
@@ -54,6 +54,8 @@ def _verdicts(lines: Sequence[Summary], segment: str | None) -> Iterator[Alarm]:
         if not (line.alarm or line.label_alarm):
             continue
         details = {name: getattr(line, name) for name in _DETAILS}
+        if metric := line.model_metric:
+            details |= {name: getattr(line, name) for name in (f"model_{metric}", f"model_estimated_{metric}")}
         where = f"window {line.window} ({line.start} to {line.end})"
         bounds = f"{line.start}..{line.end}"
         if line.alarm:

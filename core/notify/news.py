@@ -1,12 +1,13 @@
 """What a channel has yet to hear of incidents: the difference between the store and what it was last told."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from xxhash import xxh3_64_hexdigest
 
+from ..evaluation.impact_words import costs_the_model
 from ..store.history import History
 from ..store.incident import SEVERITIES, Incident, open_incidents, read_incidents
 from ..store.summary import Severity, Summary
@@ -82,6 +83,16 @@ def follow_recomputed(history: History, pages: Mapping[str, Incident], hearing: 
 def read_pages(history: History) -> dict[str, Incident]:
     """By id, the incidents that are grave enough to tell."""
     return {incident.id: incident for incident in read_incidents(history) if incident.is_page}
+
+
+def covering_incident(pages: Iterable[Incident], line: Summary) -> Incident | None:
+    """The one that accounts for a model's errors in a window. With late labels, it opened after that window."""
+
+    def covers(one: Incident) -> bool:
+        begun = one.opened <= line.window or (one.began is not None and one.began <= (line.last_row or 0))
+        return begun and (one.closed is None or one.closed > line.window)
+
+    return next((one for one in pages if (one.kind == "model" or costs_the_model(one)) and covers(one)), None)
 
 
 def incident_news(

@@ -7,7 +7,7 @@ failed delivery held back goes out with the next run, whether or not that run fi
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -22,7 +22,16 @@ from ..wording import utc_time
 from .bulletin import compose_bulletins
 from .ledger import LOCAL_FILE, Ledger, open_ledger
 from .message import LONGEST_WAIT, Alarm, Channel, DeliveryError, Sendable, compose, read_alarms
-from .news import Hearing, News, follow_recomputed, incident_news, newest_mark, read_pages, silence_news
+from .news import (
+    Hearing,
+    News,
+    covering_incident,
+    follow_recomputed,
+    incident_news,
+    newest_mark,
+    read_pages,
+    silence_news,
+)
 from .staleness import Pulse, last_arrival
 
 
@@ -42,6 +51,14 @@ class _Stream:
     @cached_property
     def pages(self) -> Mapping[str, Incident]:
         return read_pages(self.store)
+
+    def explained(self, alarm: Alarm) -> Alarm:
+        """A label alarm names the incident that tells of the same drop, so that a receiver of both can drop one."""
+        if alarm.kind != "labels":
+            return alarm
+        incident = covering_incident(self.pages.values(), self.store.summary(alarm.details["window"]))
+        text = alarm.text + (f" It belongs to the incident {incident.id}." if incident else "")
+        return replace(alarm, text=text, details={**alarm.details, "incident_id": incident and incident.id})
 
     def news(self, hearing: Hearing, with_silences: bool) -> Iterator[News]:
         follow_recomputed(self.store, self.pages, hearing)
@@ -148,9 +165,8 @@ class Notifier:
 
     def _owed_alarms(self, ledger: Ledger, channel: Channel, streams: list[_Stream]) -> Iterator[Sendable]:
         told = set(ledger.told[channel.key])
-        alarms = [alarm for one in streams for alarm in one.alarms]
-        alarms += [alarm for one in streams for alarm in one.silences]
-        owed = [alarm for alarm in alarms if alarm.id not in told]
+        owed = [one.explained(alarm) for one in streams for alarm in one.alarms if alarm.id not in told]
+        owed += [alarm for one in streams for alarm in one.silences if alarm.id not in told]
         for message in compose(self.store.resolve().name, owed, ledger.identity):
             yield message
             ledger.told[channel.key] += [alarm.id for alarm in message.alarms]

@@ -8,6 +8,7 @@ from driftscope.core.notify.ledger import FILE
 from driftscope.core.notify.notifier import Notifier
 from driftscope.core.notify.receivers import find_channels
 from driftscope.core.pipeline.run import run
+from scored_streams import IMPACT
 from scripted import SETTINGS, follow_script, rows
 from services import Receiver, clone
 
@@ -130,3 +131,13 @@ def test_a_silence_is_told_when_it_begins_and_when_it_ends(script, receiver, tmp
         run(rows(windows), notifier.store, SETTINGS)
         notifier.announce(now)
     assert [(one["kind"], one["event"]) for one in receiver.messages] == [("stale", "opened"), ("stale", "closed")]
+
+
+def test_a_fallen_metric_is_told_with_its_figures_and_its_cause(script, check, receiver):
+    reasons = ["One.", "Two.", "Three.", "Four.", *IMPACT["why"]["sentences"]]
+    fallen = {"kind": "model", "diagnosis": "performance", "value": "recall", "columns": [], "reasons": reasons}
+    script(facts={"x1": fallen | {"impact": IMPACT}}, x1="cc.")
+    assert check(2) + check(3) == ["opened", "closed"]
+    opened, closed = receiver.messages
+    assert opened["impact"] == IMPACT and opened["text"].count("changed rule") == 1
+    assert "recall 0% (usually 57%)" in opened["text"] and "Your model was back to normal" in closed["text"]
