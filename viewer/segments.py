@@ -1,7 +1,7 @@
 """The first page of a store that was written with `--by`: every segment's newest verdict, the most urgent first."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import Any, get_args
@@ -11,6 +11,8 @@ from bokeh.document import Document
 from markupsafe import Markup
 
 from ..core.errors import StoreError
+from ..core.evaluation.own_score import OwnScore
+from ..core.performance.metric_names import TITLES
 from ..core.store.reader import Store
 from ..core.store.segments import list_segments
 from .background import Background, Progress
@@ -24,7 +26,18 @@ from .verdict import Standing, Verdict, verdict
 RECENT = 40
 POLL_MILLISECONDS = 5000
 URGENCY = get_args(Standing)
-HEADER = ("Segment", "State", "Newest verdict", "Period", "Rows", "Degree", "In trouble", f"Last {RECENT} windows")
+HEADER = (
+    "Segment",
+    "State",
+    "Newest verdict",
+    "Period",
+    "Your model",
+    "Rows",
+    "Degree",
+    "In trouble",
+    f"Last {RECENT} windows",
+)
+OWN = HEADER.index("Your model")
 
 
 class SegmentsPage:
@@ -54,12 +67,15 @@ class SegmentsPage:
             store.refresh()
             said, figures = verdict(store, len(store) - 1), _figures(store)
         except StoreError as error:
-            said, figures = Verdict("Not checked", "warn", str(error), ""), [MISSING] * 5
+            said, figures = Verdict("Not checked", "warn", str(error), ""), [MISSING] * 6
         link = html('<a href="?{}"><b>{}</b></a>', urlencode({"segment": name}), shorten(name))
         return said, [link, badge(said.standing, said.tone), said.headline, *figures]
 
     def _show(self, lines: list[tuple[Verdict, list[Any]]]) -> None:
-        show(self.table, table(HEADER, (cells for _, cells in lines), numeric=(4, 5, 6)))
+        rows: list[Sequence[Any]] = [HEADER, *(cells for _, cells in lines)]
+        if all(cells[OWN] == MISSING for cells in rows[1:]):
+            rows = [[*cells[:OWN], *cells[OWN + 1 :]] for cells in rows]
+        show(self.table, table(rows[0], rows[1:], numeric=range(OWN, len(rows[0]) - 1)))
         standings = Counter(said.standing for said, _ in lines)
         incidents = sum(said.incident is not None for said, _ in lines)
         alarms, unchecked = standings["Alarm"], standings["Not checked"] + standings["No verdict"]
@@ -79,10 +95,16 @@ class SegmentsPage:
 
 def _figures(store: Store) -> list[Any]:
     if not len(store):
-        return [MISSING] * 5
+        return [MISSING] * 6
     newest, letters = store.summary(len(store) - 1), outcomes(store)
     alarms = f"{sum(map(letters.count, 'noa')):,} of {len(letters):,}"
-    return [newest.span, f"{newest.rows:,}", number(newest.degree, 2), alarms, _strip(letters[-RECENT:])]
+    own = MISSING
+    if score := OwnScore.of(newest):
+        basis = "in doubt" if score.doubt else "estimated" * score.is_estimated
+        own = html(
+            '<span class="hint">{}</span> {} <span class="hint">{}</span>', TITLES[score.metric], score.text, basis
+        )
+    return [newest.span, own, f"{newest.rows:,}", number(newest.degree, 2), alarms, _strip(letters[-RECENT:])]
 
 
 def _strip(letters: str) -> Markup:

@@ -1,13 +1,15 @@
 """What to say of a window, in words. The page opens on it, and so does the report."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from ..core.drift.tables import KINDS
 from ..core.errors import StoreError
+from ..core.evaluation.impact_words import costs_the_model, subject_of
+from ..core.evaluation.own_score import OwnScore
 from ..core.store.incident import TABLE, Incident, gravest_first, table_incidents
 from ..core.store.summary import Severity, Summary
 from ..core.windows.window import REFERENCE
@@ -45,6 +47,16 @@ def most_pressing(incidents: Iterable[Incident], new: Collection[str] | None = N
 
 
 def verdict(store: "Store", window: int) -> Verdict:
+    """Unless an incident leads, which says itself what it costs, the detail begins with the user's model."""
+    said = _of_data(store, window)
+    score = None if window == REFERENCE or said.incident else OwnScore.of(store.summary(window))
+    if score is None:
+        return said
+    doubt = " That estimate is in doubt." * bool(score.doubt)
+    return replace(said, detail=f"{score.sentence(store)}{doubt} {said.detail}".rstrip())
+
+
+def _of_data(store: "Store", window: int) -> Verdict:
     if window == REFERENCE:
         detail = f"The reference has {count(store.summary(REFERENCE).rows, 'row')}. Windows follow with new rows."
         return Verdict("No verdict", "muted", "No window is complete yet", detail)
@@ -85,7 +97,7 @@ def _incident(summary: Summary, pages: list[Incident]) -> Verdict:
         f"It is {first.state}" if first.state != "open" else None,
         f"{count(others, 'more incident')} {'is' if others == 1 else 'are'} open" if others else None,
         f"Still {gravest.severity}: {gravest.title.removesuffix('.')}" if gravest.rank > first.rank else None,
-        "There is a label alarm too" if summary.label_alarm else None,
+        "There is a label alarm too" if summary.label_alarm and not any(map(costs_the_model, pages)) else None,
     )
     headline = first.title.removesuffix(".")
     if first.state != "open":
@@ -97,8 +109,8 @@ def _incident(summary: Summary, pages: list[Incident]) -> Verdict:
 def _calm(store: "Store", window: int, known: list[Incident]) -> Verdict:
     """No incident is worth telling. The window may well have left the reference, as most real streams do."""
     summary = store.summary(window)
-    slight = [one.columns[0] for one in known if one.closed is None and one.columns]
-    ended = [one for one in gravest_first(known) if one.is_page and one.closed is not None]
+    slight = [subject_of(one) for one in known if one.closed is None and (one.columns or one.kind == "model")]
+    ended = [one for one in gravest_first(known) if one.is_page and one.id in (summary.closed_incidents or ())]
     unlike = None
     if summary.alarm:
         since, blamed = _alarms_since(store, window), _blamed(summary)

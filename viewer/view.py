@@ -45,5 +45,5 @@ TABS = (
     Tab("stream", "Stream", "Where did the data move?", "stream.view", "StreamView"),
     Tab("features", "Features", "How did each column change?", "features.view", "FeaturesView"),
     Tab("samples", "Samples", "Which samples are out of distribution?", "grid.view", "GridView"),
-    Tab("model", "Model", "How is the model doing, and what repairs it?", "prediction.view", "PredictionView"),
+    Tab("model", "Model", "How is your model doing, and the ensemble?", "prediction.view", "PredictionView"),
 )

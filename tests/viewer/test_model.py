@@ -109,7 +109,7 @@ def test_the_loop_closes_and_the_next_run_reproduces_it(open_viewer, store, tmp_
     rows = lasso_new_cluster(viewer, store)
     viewer.element("repair-name").locator("input").fill(MARKUP)
     viewer.press("Build learner").press("Mark samples")
-    degree, accuracy = effect(viewer, "Drift degree", "this"), effect(viewer, "Accuracy", "the next")
+    degree, accuracy = effect(viewer, "Drift degree", "this"), effect(viewer, "Ensemble's accuracy", "the next")
     assert degree[1] < degree[0] / 2
     assert accuracy[1] > accuracy[0] + 30
     assert MARKUP in viewer.text("learners")

@@ -42,7 +42,7 @@ def path(shared, tmp_path):
 @pytest.mark.parametrize(
     ("rows", "settings", "said"),
     [
-        (220, {"label": None}, "no model without labels"),
+        (220, {"label": None}, "no ensemble without labels"),
         (220, {"stages": ""}, "adaptation stage is off"),
         (110, {}, "No window is complete yet"),
     ],
@@ -105,13 +105,3 @@ def test_many_classes_are_shown_page_by_page(tmp_path):
     page.value = "1"
     assert len(first) == 8
     assert first | set(bars.data["name"]) == set(table["label"].to_pylist())
-
-
-def test_without_an_ensemble_the_users_model_is_drawn(tmp_path):
-    table = drifting_table(220)
-    table, settings = table.append_column("guess", table["label"]), SETTINGS | {"prediction": "guess"}
-    view = open_tab(run(table, tmp_path / "on", settings | {"stages": "performance"}).store)
-    assert view.layout.select_one({"name": "accuracy-legend"}).labels == ["Your model"]
-    assert all("adaptation stage is off" in text(view, name) for name in ("learners", "samples"))
-    view = open_tab(run(table, tmp_path / "off", settings | {"stages": ""}).store)
-    assert "performance stage is off" in text(view, "accuracy-key")

@@ -1,19 +1,24 @@
-"""The model's accuracy, or its error, window by window: the Model tab's series, in a figure that needs no server."""
+"""The ensemble's accuracy, or its error, window by window: the Model tab's series, in a figure that needs no server."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from bokeh.models import BoxAnnotation, ColumnDataSource, HoverTool, NumeralTickFormatter, Range1d
 from bokeh.plotting import figure
 
 from ...core.arrays import Floats
+from ...core.evaluation.own_score import FULL_COVERAGE, has_ensemble, has_own_model
 from ...core.evaluation.predictions import overall_mean, running_mean, score_name
 from ...core.store.reader import Store
 from ..outcomes import flags
 from ..theme.colours import INK, WARN
 from ..theme.parts import chart
 from ..theme.text import number, percent
+from ..views.features.canvas import key_html
 from ..views.overview.chart import numbers
 from ..views.overview.positions import Positions
-from ..views.prediction.accuracy import FULL_COVERAGE, SERIES, Series
+from ..views.prediction.accuracy import SERIES, Series, no_scores
+from .section import Section
 
 MOST_POINTS = 60
 """With more windows, the lines are running means."""
@@ -81,3 +86,13 @@ class Accuracy:
         )
         plot.y_range.renderers = [renderer for renderer in plot.renderers if renderer is not marks]
         return plot
+
+
+def ensemble_sections(store: Store, window: int) -> Iterator[Section]:
+    """Where the user has a model, an ensemble that is absent is not missed."""
+    accuracy = Accuracy(store)
+    if has_ensemble(store) and accuracy.scores:
+        parts = key_html(accuracy.key()), accuracy.figure(window)
+        yield Section("model", f"Driftscope's ensemble: {accuracy.title.lower()}", accuracy.hint, parts)
+    elif not has_own_model(store):
+        yield Section("model", "Driftscope's ensemble", "", (no_scores(store),))

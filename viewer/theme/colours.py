@@ -17,6 +17,8 @@ CALM = "#a9c3ee"
 """A slow or slight change."""
 REFERENCE_COLOUR = "#8a94a3"
 WINDOW_COLOUR = ACCENT
+OWN_MODEL, ESTIMATE = "#882255", "#cc79a7"
+"""The user's model: as measured, and as estimated without labels."""
 HIGHLIGHT = "#f2b705"
 
 CATEGORICAL = (

@@ -91,6 +91,12 @@ def swatch(colour: str) -> Markup:
     return html('<span class="swatch" style="background:{}"></span>', colour)
 
 
+def marks_key(entries: Iterable[tuple[Any, str, str, str]]) -> Markup:
+    """A chart's key. An entry has whether to show it, a character like its mark, its colour and its meaning."""
+    pieces = (html('<span><b style="color:{1}">{0}</b> {2}</span>', *entry) for shown, *entry in entries if shown)
+    return html('<div class="keys">{}</div>', join(pieces))
+
+
 def ramp(colours: Sequence[str]) -> Markup:
     """A small colour scale, for a key."""
     return html('<span class="bar" style="background:linear-gradient(90deg,{})"></span>', ",".join(colours))

@@ -7,18 +7,14 @@ from typing import Literal
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
+from ...evaluation.metric_series import MetricSeries
 from ..values import Values, usual_range
 from .distribution import singled_out
 from .extent import inside_slice, repeats
 from .sample import INSIDE, IncidentSample, rank_correlation
+from .scores import metric_of
 
-Measure = Literal["quartiles", "range", "share", "missing", "correlation", "repeats", "rows", "accuracy", "mae"]
-MODEL_SCORES: dict[str, Measure] = {
-    "model_accuracy": "accuracy",
-    "model_mae": "mae",
-    "accuracy": "accuracy",
-    "mae": "mae",
-}
+Measure = Literal["quartiles", "range", "share", "missing", "correlation", "repeats", "rows", "metric", "estimate"]
 FEW_WINDOWS = 12
 """Of a shorter incident, every window is drawn in full."""
 
@@ -30,7 +26,7 @@ class Course:
     """(sides, windows). NaN where there are too few rows."""
     band: tuple[Floats, Floats] | None = None
     subject: str | None = None
-    """The value whose share it is, or the column that the correlation is with."""
+    """The value whose share it is, the column that the correlation is with, or the metric."""
 
     def reach(self, own: Bools) -> tuple[float, float]:
         """The range to draw. Another fault nearby must not flatten it, so each set of windows gives its usual range."""
@@ -51,7 +47,8 @@ def courses(sample: IncidentSample, column: str | None, least_rows: int = 1) -> 
     found.insert(0 if incident.kind == "volume" else len(found), rows)
     if incident.diagnosis == "duplicates":
         found.insert(0, _repeats(sample))
-    return [*_model(sample), *found] if incident.kind == "model" else found
+    place = 0 if incident.diagnosis == "performance" else 1
+    return [*found[:place], *_model(sample), *found[place:]]
 
 
 def _of_column(sample: IncidentSample, column: str, least_rows: int) -> list[Course]:
@@ -115,9 +112,13 @@ def _repeats(sample: IncidentSample) -> Course:
 
 
 def _model(sample: IncidentSample) -> list[Course]:
-    """The user's model if the store knows it, or else the ensemble. Both are scored on whole windows."""
-    for name, measure in MODEL_SCORES.items():
-        scores = np.array(sample.stream.store.measure(name), dtype=float)[sample.windows]
-        if np.isfinite(scores).any():
-            return [Course(measure, scores[None])]
-    return []
+    """The user's metric, as measured. Without labels, the estimates of whole windows stand in for a model incident."""
+    if (scores := sample.scores) is not None:
+        value, low, high = scores.figures[:, : len(sample.sides)]
+        return [Course("metric", value, (low, high), scores.metric)]
+    store, incident = sample.stream.store, sample.incident
+    if incident.diagnosis != "performance" or (metric := metric_of(store, incident)) is None:
+        return []
+    series = MetricSeries.of(store, metric, estimated=True)
+    value, low, high = (values[None, sample.windows] for values in (series.value, series.low, series.high))
+    return [Course("estimate", value, (low, high), metric)] if np.isfinite(value).any() else []

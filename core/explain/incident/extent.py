@@ -9,6 +9,7 @@ from ...arrays import Bools, Ints
 from ...features.past import read_features
 from ...incidents.duplicates import row_hashes
 from ...numerics.sampling import evenly_spaced
+from ...performance.past import PastScores
 from ...sources.schema import ROW
 from ...store.history import History
 from ...store.incident import Incident, in_slice
@@ -97,7 +98,8 @@ def repeats(history: History, window: int) -> Bools:
 def touched_rows(history: History, extent: Extent, near: int, most: int) -> tuple[Ints, bool]:
     """The incident's rows, and whether these are all: windows are taken from `near` outwards, up to `most` rows.
 
-    They are the rows of its slice and time. Where the fault shows in a single row, only those that have it.
+    They are the rows of its slice and time. Where the fault shows in a single row, only those that have it: of a
+    fallen metric, those that the model got wrong.
     """
     found: list[Ints] = []
     windows = [n for n in sorted(extent.windows, key=lambda n: abs(n - near)) if history.summary(n).rows]
@@ -116,6 +118,10 @@ def _faulty(history: History, window: int, extent: Extent) -> Bools:
         return repeats(history, window)
     if incident.diagnosis == "wild-values" and incident.examples:
         return np.isin(history.rows(window, [ROW])[ROW].to_numpy(), incident.examples)
+    if incident.diagnosis == "performance":
+        rows = PastScores(history).scored(window)
+        wrong = rows.is_judged & (rows.labels != rows.predictions)
+        return wrong if wrong.any() else rows.is_judged
     if extent.about_gaps:
         return _gaps(history, window, incident)
     if incident.diagnosis in ABOUT_ONE_VALUE and cause and incident.value is not None:

@@ -9,12 +9,14 @@ from scipy.stats import rankdata
 from ...arrays import Bools, Floats, Ints
 from ...features.past import read_features
 from ...numerics.sampling import evenly_spaced, sample_strata
+from ...performance.past import PastScores
 from ...sources.schema import ROW
 from ..comparison import distance
 from ..stored import StoredStream
 from ..stream import Progress
 from ..values import Values, correlation
 from .extent import Extent, inside_slice
+from .scores import SliceScores
 
 MOST_WINDOWS, MOST_BEFORE, MOST_COLUMNS, MOST_DERIVED = 70, 14, 12, 4
 ROWS_A_SIDE = 2_000
@@ -42,6 +44,7 @@ class IncidentSample:
         self.sizes: dict[int, tuple[int, int]] = {}
         """Each window's rows inside and outside the slice, counted and not sampled."""
         sources = [name for name in self.incident.columns if name not in (self.incident.where or ())][:MOST_COLUMNS]
+        self._labels = PastScores(stream.store) if self.incident.diagnosis == "labels" else None
         names = [name for source in sources for name in stream.columns_of(source)]
         untied = self.incident.diagnosis in ("mismatch", "join") and not extent.about_gaps
         self.partner = self._partner(names[0]) if names and untied else None
@@ -63,6 +66,7 @@ class IncidentSample:
         self.before[usual[np.unique(self.table[ROW].to_numpy()[usual], return_index=True)[1]]] = True
         self.columns = [name for source in sources for name in self._telling(source)]
         """What can be drawn, the cause first. Text and images give the derived numbers that moved most."""
+        self.scores = SliceScores.of(stream.store, extent, self.windows, self.usual)
 
     def values(self, column: str) -> Values:
         return Values.of(self.table, column)
@@ -70,10 +74,14 @@ class IncidentSample:
     def _read(self, window: int) -> tuple[pa.Table, Ints, Bools]:
         store, rng = self.stream.store, np.random.default_rng(window + 1)
         inside = inside_slice(store, window, self.incident)
-        groups = np.flatnonzero(inside), np.flatnonzero(~inside)
+        groups = [np.flatnonzero(inside), np.flatnonzero(~inside)]
         self.sizes[window] = len(groups[INSIDE]), len(groups[OUTSIDE])
         plain = [ROW, *(name for name in self._names if name not in self.stream.derived)]
         rows = store.rows(window, plain) if len(inside) else store.schema.arrow().empty_table()
+        if self._labels and self._names and len(inside):  # Late labels count, and rows that still lack one do not.
+            labels = self._labels.labels(window)
+            rows = rows.set_column(rows.column_names.index(self._names[0]), self._names[0], labels)
+            groups = [group[labels.is_valid().to_numpy(zero_copy_only=False)[group]] for group in groups]
         examples = np.flatnonzero(np.isin(rows[ROW].to_numpy(), self.incident.examples))
         drawn = (group[sample_strata(len(group), ROWS_A_SIDE, rng)] for group in groups)
         chosen = np.unique(np.concatenate([examples, *drawn]))

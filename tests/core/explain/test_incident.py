@@ -13,6 +13,9 @@ from driftscope.core.pipeline.run import run
 from driftscope.core.store.incident import Incident
 from driftscope.core.store.reader import Store
 from scipy.stats import spearmanr
+from scored_streams import FAILS, SCORED, UNLABELLED, YES, scored_frame
+from scored_streams import NORTH as FAILING
+from sklearn.metrics import confusion_matrix, recall_score
 
 BEGAN, END = 530, 700
 """In window 4; window 5 ends at END."""
@@ -102,3 +105,44 @@ def test_rows_are_sampled_but_counted_in_full(store, monkeypatch):
     sample = sample_of(store, "unit", "wait", where=NORTH, examples=[601])
     assert len(sample.table) <= 7 * 20 + 1 and 601 in sample.table[0].to_pylist()
     assert (courses(sample, "wait")[-1].line.sum(axis=0) == 100).all()
+
+
+@pytest.fixture(scope="module")
+def late(tmp_path_factory):
+    """A store of `scored_frame`, of whose labels those from window 4 on are in a file, and a tenth never come."""
+    folder, frame = tmp_path_factory.mktemp("late"), scored_frame().rename_axis("key").reset_index()
+    frame["label"] = frame.label.where(frame.key % 10 > 0)
+    frame[frame.window >= 4][["key", "label"]].dropna().to_csv(folder / "labels.csv", index=False)
+    stream = frame.assign(label=frame.label.where(frame.window < 4)).drop(columns="window")
+    run(stream, folder / "store", SCORED | {"stages": "performance", "id": "key", "labels": str(folder / "labels.csv")})
+    return Store(folder / "store"), frame.dropna()
+
+
+def model_sample(store, diagnosis, column, value, **details):
+    known = {"kind": "model", "value": value, "began": 1500 + 300 * FAILS, "opened": FAILS + 1}
+    return sample_of(store, diagnosis, column, **known | details)
+
+
+def test_a_fallen_metric_is_drawn_inside_and_outside_its_slice(late):
+    store, frame = late
+    sample = model_sample(store, "performance", "site", "recall", where={"site": FAILING})
+    course = courses(sample, None)[0]
+    groups = frame[frame.window >= 0].groupby([frame.site != FAILING, "window"])[["label", "guess"]]
+    expected = groups.apply(lambda part: recall_score(part.label, part.guess, pos_label=YES)).unstack()
+    assert course.subject == "recall" and np.isnan(course.line[:, UNLABELLED]).all()
+    np.testing.assert_allclose(course.line[:, :UNLABELLED], expected)
+
+    inside = frame[frame.site == FAILING]
+    before, during = inside[inside.window.isin([2, 3])], inside[inside.window.isin([FAILS, FAILS + 1])]
+    for found, part in zip(sample.scores.confusions, (before, during), strict=True):
+        np.testing.assert_array_equal(found.counts, confusion_matrix(part.label, part.guess))
+    assert (
+        touched_rows(store, sample.extent, FAILS, 1000)[0].tolist() == during.key[during.label != during.guess].tolist()
+    )
+
+
+def test_the_labels_share_counts_late_labels_and_no_row_without_one(late):
+    store, frame = late
+    course = courses(model_sample(store, "labels", "label", YES), "label")[0]
+    assert (course.measure, course.subject) == ("share", YES)
+    np.testing.assert_allclose(course.line[0, :UNLABELLED], (frame.label == YES).groupby(frame.window).mean()[1:])

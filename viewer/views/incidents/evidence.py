@@ -19,9 +19,10 @@ from ...theme.colours import INK
 from ...theme.parts import card, controls, div, show, stack
 from ...theme.text import empty, shorten
 from ..overview.positions import Positions
+from ..own_model.tables import CONFUSION_HINT
 from .course_figure import course_figure, course_key, course_name
 from .distribution_figure import distribution_layout, pair_layout, periods_key
-from .facts import examples_html, keywords_html
+from .facts import confusions_html, examples_html, keywords_html
 
 DISTRIBUTION_HINT = "Where blue bars differ from the grey ones behind them, the column has changed."
 COURSE_HINT = "A dot for each window. Click to open one."
@@ -52,10 +53,14 @@ class EvidencePanel:
         self.examples = div(name="incident-examples", styles={"--table-height": "none"})
         self.notice = div(name="incident-fault", visible=False)
         self.comparison = card("Before and during", DISTRIBUTION_HINT, self.column, self.periods, self.histograms)
+        self.confusions = div(name="incident-confusions")
+        self.errors = card("Its errors, before and during", CONFUSION_HINT, self.confusions)
+        self.rows = card("Example rows", EXAMPLES_HINT, self.examples)
         self.body = stack(
             self.comparison,
             card("Through time", COURSE_HINT, controls(self.measure), self.key, self.course),
-            card("Example rows", EXAMPLES_HINT, self.examples),
+            self.errors,
+            self.rows,
             visible=False,
         )
         self.layout = stack(self.notice, self.body)
@@ -94,6 +99,9 @@ class EvidencePanel:
         self._quietly(self.column, options=options, value=chosen, visible=len(options) > 1)
         show(self.periods, periods_key(sample))
         show(self.examples, reading.examples)
+        show(self.confusions, confusions_html(sample))
+        self.errors.visible = bool(self.confusions.text)
+        self.rows.visible = sample.incident.kind != "model" or bool(sample.incident.examples)
         self._draw_column(self.measure.active if same else 0)
         self.notice.visible, self.body.visible = False, True
 

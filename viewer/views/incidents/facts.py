@@ -11,6 +11,7 @@ from ....core.explain.incident.extent import inside_slice
 from ....core.explain.incident.sample import IncidentSample
 from ....core.features.keywords import selection_keywords
 from ....core.numerics.sampling import evenly_spaced
+from ....core.performance.past import PastScores
 from ....core.sources.schema import ROW, TIME
 from ....core.store.history import History
 from ....core.store.incident import Incident
@@ -31,6 +32,7 @@ from ...theme.text import (
     tiles,
 )
 from ..grid.faces import data_uri
+from ..own_model.tables import confusion_html
 from .listing import severity_badge, state_of
 
 MOST_EXAMPLES, USUAL_EXAMPLES, MOST_COLUMNS, MOST_NAMED = 10, 4, 9, 8
@@ -43,8 +45,8 @@ def heading_html(incident: Incident) -> Markup:
 
 
 def evidence_html(incident: Incident) -> Markup:
-    """Its reasons, and its columns."""
-    names = join(map(column_link, incident.columns[:MOST_NAMED]), ", ")
+    """Its reasons, and the columns that have changed."""
+    names = join(map(column_link, incident.columns[:MOST_NAMED] if incident.kind != "model" else ()), ", ")
     more = f" and {len(incident.columns) - MOST_NAMED:,} more" if len(incident.columns) > MOST_NAMED else ""
     lead = "Columns, the cause first" if len(incident.columns) > 1 else "Column"
     columns = html('<p class="hint">{}: {}{}</p>', lead, names, more) if names else Markup()
@@ -96,26 +98,45 @@ def examples_html(sample: IncidentSample) -> Markup:
     kinds = {column.name: column.kind for column in store.schema.columns if column.kind != "embedding"}
     others = (column.name for column in store.schema.with_role("id", "feature", "label"))
     telling = [*incident.columns[:4], *([sample.partner.follows] if sample.partner else []), *(incident.where or ())]
+    label, past = store.schema.one("label"), PastScores(store) if incident.kind == "model" else None
+    if past:
+        telling += [column.name for column in store.schema.with_role("label", "prediction", "probability")][:3]
+    stressed = [label.name] if past and label else incident.columns[:1]
     names = [name for name in dict.fromkeys([*telling, *others]) if name in kinds]
     names = [*([TIME] if store.schema.timed else []), *names[:MOST_COLUMNS]]
 
     def lines(window: int, positions: Ints, period: Markup) -> list[list[Any]]:
         rows = store.rows(window, [ROW, *names]).take(positions).to_pylist()
+        if past and label:  # The source's own column lacks the labels that came late.
+            for row, known in zip(rows, past.labels(window).take(positions).to_pylist(), strict=True):
+                row[label.name] = known
         for name in names:
             if kinds.get(name) == "image":
                 for row, picture in zip(rows, _pictures(store, window, name, positions), strict=True):
                     row[name] = picture or row[name]
-        return [[period, f"{row[ROW]:,}", *(_cell(row[n], n in incident.columns[:1]) for n in names)] for row in rows]
+        return [[period, f"{row[ROW]:,}", *(_cell(row[n], n in stressed) for n in names)] for row in rows]
 
     shown = [line for window, held in places.items() for line in lines(window, held, badge("during", "info"))]
     usual = extent.before[-1]
     inside = inside_slice(store, usual, incident)
-    if incident.columns and len(inside):
+    if incident.columns and len(inside) and not past:
         inside = inside & store.rows(usual, incident.columns[:1])[0].is_valid().to_numpy()
     if incident.diagnosis != "duplicates" and len(held := np.flatnonzero(inside)):
         shown += lines(usual, held[evenly_spaced(len(held), USUAL_EXAMPLES)], badge("before"))
     header = ["", "Row", *("Time" if name == TIME else shorten(name, 24) for name in names)]
     return html('<div class="examples">{}</div>', table(header, shown))
+
+
+def confusions_html(sample: IncidentSample, least_rows: int = 0) -> Markup:
+    """For a fallen metric of classes: what the model said of each, before and during."""
+    if sample.incident.diagnosis != "performance" or sample.scores is None or not (pair := sample.scores.confusions):
+        return Markup()
+    rows = f", {slice_name(sample.incident)}" if sample.incident.where else ""
+    halves = (
+        html("<div><h3>{}{}</h3>{}</div>", name, rows, confusion_html(one.veiled(least_rows, pair)))
+        for name, one in zip(("Before", "During"), pair, strict=True)
+    )
+    return html('<div class="impact pair">{}</div>', join(halves))
 
 
 def keywords_html(store: History, incident: Incident, rows: Ints) -> Markup:

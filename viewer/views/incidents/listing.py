@@ -10,6 +10,7 @@ from ....core.store.incident import Incident
 from ...notices import unwatched
 from ...theme.text import badge, count, empty, html, join, table
 from ...verdict import TONES, most_pressing
+from .impact import effect_cell
 
 if TYPE_CHECKING:
     from ....core.store.reader import Store
@@ -53,20 +54,22 @@ def incidents_html(store: "Store", incidents: Sequence[Incident], window: int, l
 
 
 def _table(incidents: list[Incident], here: Sequence[str], linked: bool) -> Markup:
+    judged = any(one.impact for one in incidents)
+
     def cells(one: Incident) -> list[str]:
         address = urlencode({"incident": one.id})
         title = html('<a href="?{}" data-incident="{}">{}</a>', address, one.id, one.title) if linked else one.title
         state = html("<b>open</b>") if one.state == "open" and one.is_page else state_of(one)
         marked = html('<span class="{}">{}</span>', "here" if one.id in here else "", title)
-        return [severity_badge(one), marked, lasting(one), state]
+        return [severity_badge(one), marked, *[effect_cell(one)] * judged, lasting(one), state]
 
     # Those of the window on show must not be scrolled out of sight, however old they are.
     listed = sorted(incidents, key=lambda one: one.closed is not None and one.id not in here)[:MOST_LISTED]
     going = sum(one.closed is None for one in incidents)
     listing = table(
-        ["", f"{len(incidents):,} in all, {going or 'none'} open", "Windows", "State"],
+        ["", f"{len(incidents):,} in all, {going or 'none'} open", *["The model"] * judged, "Windows", "State"],
         map(cells, listed),
-        numeric=(2, 3),
+        numeric=(2, 3, 4),
     )
     more = len(incidents) - len(listed)
     rest = html('<p class="hint">And {:,} more: <code>driftscope incidents</code> lists all.</p>', more) if more else ""

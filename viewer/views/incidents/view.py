@@ -6,12 +6,13 @@ from ....core.store.incident import Incident
 from ...notices import unwatched
 from ...state import ViewerState
 from ...theme.parts import CARD, div, show, stack
-from ...theme.text import empty, shorten
+from ...theme.text import empty, html, shorten
 from ...verdict import most_pressing
 from ...view import View
 from .actions import ActionsPanel
 from .evidence import EvidencePanel
 from .facts import evidence_html, figures_html, heading_html
+from .impact import TITLE, impact_html
 from .listing import MOST_LISTED, in_order, state_of
 
 NONE = empty("No incidents", "Nothing has changed suddenly so far. An incident gets its page here when it opens.")
@@ -30,7 +31,11 @@ class IncidentsView(View):
         top = Column(
             self.heading, self.reasons, self.actions.layout, sizing_mode="stretch_width", spacing=10, styles=CARD
         )
-        self.body = stack(self.choice, top, self.figures, self.evidence.layout)
+        self.impact = div(name="incident-impact")
+        self.cost = Column(
+            div(html("<h2>{}</h2>", TITLE)), self.impact, sizing_mode="stretch_width", spacing=6, styles=CARD
+        )
+        self.body = stack(self.choice, top, self.figures, self.cost, self.evidence.layout)
         self.layout = stack(self.notice, self.body)
         self.choice.on_change(
             "value", lambda attr, old, new: None if new == state.incident else state.open_incident(new)
@@ -53,6 +58,8 @@ class IncidentsView(View):
             show(self.reasons, evidence_html(incident))
             self.reasons.visible = bool(self.reasons.text)
             show(self.figures, figures_html(incident, len(state.store) - 1))
+            show(self.impact, impact_html(incident))
+            self.cost.visible = bool(self.impact.text)
             self.actions.show(incident)
             self.evidence.load(incident)
         self.evidence.mark()

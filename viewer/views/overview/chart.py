@@ -16,10 +16,11 @@ from bokeh.transform import linear_cmap
 from markupsafe import Markup
 
 from ....core.arrays import Bools, Floats
+from ....core.evaluation.own_score import has_ensemble
 from ...outcomes import OUTCOMES, flags, outcomes, skipped, watched
 from ...theme.colours import ACCENT, ALARM, FAINT, INK, WARN
 from ...theme.parts import chart
-from ...theme.text import html, join, shorten
+from ...theme.text import marks_key, shorten
 from .positions import Positions, runs
 
 if TYPE_CHECKING:
@@ -191,8 +192,12 @@ def chart_key(store: "Store") -> Markup:
         (flags(store, "label_alarm").any(), "▼", WARN, "label alarm"),
         (skipped(store).any(), "×", FAINT, "empty or too small"),
     ]
-    pieces = (html('<span><b style="color:{1}">{0}</b> {2}</span>', *entry) for shown, *entry in entries if shown)
-    return html('<div class="keys">{}</div>', join(pieces))
+    return marks_key(entries)
+
+
+def degree_hint(store: "Store") -> str:
+    rows = "the rows that the ensemble learned from" if has_ensemble(store) else "the reference"
+    return f"The higher the line, the less a window is like {rows}."
 
 
 def timeline_figure(store: "Store", window: int, height: int = 260) -> figure:

@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING, Any
 from markupsafe import Markup
 
 from ....core.contract.reference import Reference
+from ....core.evaluation.own_score import OwnScore, interval_text, last_measured
+from ....core.performance.metric_names import TITLES
 from ....core.store.summary import Summary
+from ....core.windows.window import REFERENCE
 from ...notices import stage_off, unscored
 from ...theme.colours import ACCENT, ALARM, FAINT
 from ...theme.text import (
@@ -24,6 +27,7 @@ from ...theme.text import (
     table,
     tiles,
 )
+from ..own_model.tables import doubt_html
 
 if TYPE_CHECKING:
     from ....core.store.history import History
@@ -41,9 +45,11 @@ def p_value(value: float | None) -> str:
 
 
 def figures_html(store: "History", window: int) -> Markup:
-    """The window's headline figures, as tiles. Those of stages that are off are left out."""
+    """The window's headline figures, as tiles, the user's model first. Those of stages that are off are left out."""
     line = store.summary(window)
-    figures = [("Rows", f"{line.rows:,}", f"{len(Reference.at(store, window)):,} in the reference")]
+    score = None if window == REFERENCE else OwnScore.of(line) or last_measured(store, window)
+    figures = [_own_tile(store, score, window)] if score else []
+    figures.append(("Rows", f"{line.rows:,}", f"{len(Reference.at(store, window)):,} in the reference"))
     if line.degree is not None:
         adapted = line.degree_after not in (None, line.degree)
         note = f"{number(line.degree_after, 2)} after adapting" if adapted else "0 is like the training rows"
@@ -54,8 +60,8 @@ def figures_html(store: "History", window: int) -> Markup:
         figures.append(("Components", f"{line.components:,}", f"{len(line.new_components or ()) or 'none'} new"))
     if line.ood_share is not None:
         figures.append(("Out of distribution", percent(line.ood_share), count(line.ood_rows or 0, "row")))
-    figures.extend(_model_tile(line))
-    return tiles(figures)
+    figures.extend(_ensemble_tile(line))
+    return tiles(figures) + (doubt_html(line) if score and score.doubt else "")
 
 
 def _level(store: "History", line: Summary) -> str:
@@ -65,21 +71,22 @@ def _level(store: "History", line: Summary) -> str:
     return f"{level}; {percent(line.held_out_alarm_rate)} of held-out windows alarm"
 
 
-def _model_tile(line: Summary) -> list[tuple[str, str, str]]:
+def _own_tile(store: "History", score: OwnScore, window: int) -> tuple[str, str, str]:
+    name = f"Your model's {'estimated ' * score.is_estimated}{TITLES[score.metric]}"
+    basis = interval_text(score.metric, score.figure) if score.is_estimated else score.basis
+    if score.line.window != window:
+        basis = f"in window {score.line.window}, the last with labels"
+    return name, "≈ " * score.is_estimated + score.text, "; ".join(filter(None, [basis, score.usual(store)]))
+
+
+def _ensemble_tile(line: Summary) -> list[tuple[str, str, str]]:
     if line.accuracy is not None:
-        return [("Accuracy", percent(line.accuracy), f"{percent(line.baseline_accuracy)} if never adapted")]
+        never = f"{percent(line.baseline_accuracy, 1)} if never adapted"
+        return [("The ensemble's accuracy", percent(line.accuracy, 1), never)]
     if line.mae is not None:
-        return [("Mean absolute error", number(line.mae), f"{number(line.baseline_mae)} if never adapted")]
+        return [("The ensemble's MAE", number(line.mae), f"{number(line.baseline_mae)} if never adapted")]
     if line.estimated_accuracy is not None:
-        return [("Estimated accuracy", percent(line.estimated_accuracy), "the labels are not in yet")]
-    if line.model_accuracy is not None:
-        return [("Your model's accuracy", percent(line.model_accuracy), "")]
-    if line.model_mae is not None:
-        return [("Your model's MAE", number(line.model_mae), "")]
-    if line.model_estimated_accuracy is not None:
-        return [
-            ("Your model's estimated accuracy", percent(line.model_estimated_accuracy), "the labels are not in yet")
-        ]
+        return [("The ensemble's accuracy", f"≈ {percent(line.estimated_accuracy, 1)}", "estimated without labels")]
     return []
 
 

@@ -12,10 +12,8 @@ from ...state import ViewerState
 from ...theme.colours import HIGHLIGHT
 from ...theme.parts import card, div, show
 from ...view import View
-from .chart import DriftChart, chart_key
+from .chart import DriftChart, chart_key, degree_hint
 from .lines import FeatureLines
-
-HINT = "The higher the line, the less a window is like the rows the model learned from. Click to open a window"
 
 
 class TimelinePanel(View):
@@ -36,13 +34,13 @@ class TimelinePanel(View):
         plot.quad("left", "right", 0.1, 0, source=self.ticks, y_range_name="frame", color=HIGHLIGHT, line_width=2)
         plot.on_event(Tap, self._clicked)
         plot.on_event(SelectionGeometry, self._brushed)
-        self.key = div()
+        self.key, hint = div(), f"{degree_hint(state.store)} Click to open a window"
         self.lines = None if compact else FeatureLines(state, self.drift)
         if self.lines is None:
-            self.layout = card("Drift over time", f"{HINT}; drag to see a range's rows.", plot, spacing=2)
+            self.layout = card("Drift over time", f"{hint}; drag to see a range's rows.", plot, spacing=2)
         else:
             self.layout = card(
-                "Drift over time", f"{HINT}; tick a column to add its line.", self.key, plot, self.lines.layout
+                "Drift over time", f"{hint}; tick a column to add its line.", self.key, plot, self.lines.layout
             )
 
     def update(self, changed: frozenset[str]) -> None:

@@ -1,12 +1,14 @@
 """The Overview tab."""
 
 from ....core.errors import StoreError
+from ....core.evaluation.own_score import has_own_model
 from ...outcomes import watched
 from ...state import ViewerState
 from ...theme.parts import beside, card, div, show, stack
 from ...theme.text import empty
 from ...view import View
 from ..incidents.listing import incidents_html
+from ..own_model.panels import MetricPanel
 from .heat_map import HeatMapPanel
 from .tables import REASONS_HINT, columns_html, figures_html, quality_html, reasons_html
 from .timeline import TimelinePanel
@@ -22,6 +24,7 @@ class OverviewView(View):
     def __init__(self, state: ViewerState) -> None:
         super().__init__(state)
         self.timeline, self.heat_map = TimelinePanel(state), HeatMapPanel(state)
+        self.model = MetricPanel(state, height=200) if has_own_model(state.store) else None
         self.listing = div(name="incident-list", styles={"--table-height": "215px"})
         self.incidents = card("Incidents", INCIDENTS_HINT, self.listing)
         figures, columns = div(name="figures"), div(name="columns")
@@ -35,8 +38,7 @@ class OverviewView(View):
         )
         self.layout = stack(
             self.incidents,
-            self.heat_map.layout,
-            figures,
+            *((figures, self.model.layout, self.heat_map.layout) if self.model else (self.heat_map.layout, figures)),
             self.timeline.layout,
             beside(
                 card("Against the reference", REASONS_HINT, reasons),
@@ -49,6 +51,8 @@ class OverviewView(View):
     def update(self, changed: frozenset[str]) -> None:
         state = self.state
         self.timeline.update(changed)
+        if self.model:
+            self.model.update(changed)
         try:
             self.heat_map.update(changed)
             if changed & {"store", "window"}:

@@ -1,4 +1,4 @@
-"""Accuracy, or the mean absolute error, over all windows."""
+"""The ensemble's accuracy, or its mean absolute error, over all windows; and the user's model's, to compare."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -17,26 +17,20 @@ from bokeh.models import (
 )
 from markupsafe import Markup
 
+from ....core.evaluation.metric_series import smoothing_span
+from ....core.evaluation.own_score import FULL_COVERAGE
 from ....core.evaluation.predictions import overall_mean, running_mean, score_name
 from ....core.store.reader import Store
-from ...notices import stage_off
 from ...outcomes import flags
-from ...theme.colours import ACCENT, FAINT, INK, LINE, OK, WARN
+from ...theme.colours import ACCENT, FAINT, INK, LINE, OK, OWN_MODEL, WARN
 from ...theme.parts import card, chart, div, legend_css, show
 from ...theme.text import empty, html, join, number, percent
 from ..overview.chart import numbers
 from ..overview.positions import Positions
-from .panel import Panel
+from .panel import Panel, no_ensemble
 from .workbench import Workbench
 
-MOST_PLAIN_WINDOWS = 80
-"""A longer stream is drawn as a running mean, over a faint line of the single windows."""
-FULL_COVERAGE = 0.9
-"""Where every window has this share of its labels, the estimates add nothing to the measured lines."""
-NO_SCORES = empty(
-    "There is no accuracy to show",
-    "Run with `--label COLUMN` to measure it, or with `--prediction` and `--probabilities` to have it estimated.",
-)
+NO_SCORES = empty("The ensemble has no score yet", "It is scored once windows have labels. Add some with `--labels`.")
 
 
 @dataclass(frozen=True)
@@ -51,9 +45,8 @@ class Series:
 SERIES = (
     Series("{}", "The ensemble", ACCENT),
     Series("baseline_{}", "Never adapted", FAINT),
-    Series("model_{}", "Your model", "#882255"),
+    Series("model_{}", "Your model", OWN_MODEL),
     Series("estimated_{}", "The ensemble, estimated without labels", "#56b4e9", estimated=True),
-    Series("model_estimated_{}", "Your model, estimated without labels", "#cc79a7", estimated=True),
 )
 
 
@@ -74,7 +67,9 @@ class AccuracyPanel(Panel):
         title = "Mean absolute error" if self.measure == "mae" else "Accuracy"
         self._build_chart(title)
         hint = "Each window was predicted before its labels were seen. Click to open a window."
-        self.layout = card(f"{title} over time", hint, self.legend, self.figure, self.key, spacing=4)
+        self.layout = card(
+            f"The ensemble's {title.lower()} over time", hint, self.legend, self.figure, self.key, spacing=4
+        )
         self.legend.on_change("active", lambda attr, old, new: self._switch())
 
     def _build_chart(self, title: str) -> None:
@@ -134,7 +129,7 @@ class AccuracyPanel(Panel):
     def _fill(self, store: Store) -> None:
         self.positions = Positions.of(store)
         edges, x = self.positions.edges[: len(store) + 1], self.positions.middles[: len(store)]
-        coverage, rows, span = numbers(store, "label_coverage"), numbers(store, "rows"), _span(store)
+        coverage, rows, span = numbers(store, "label_coverage"), numbers(store, "rows"), smoothing_span(store)
         columns = {"coverage": coverage}
         for series in self.series:
             key = series.key.format(self.measure)
@@ -186,7 +181,7 @@ class AccuracyPanel(Panel):
             ("▼", WARN, "label alarm", flags(store, "label_alarm").any()),
             ("▂", FAINT, "share of rows with a label", self.coverage.visible),
             ("◆", OK, "with the decision that you are trying", tried),
-            ("━", ACCENT, f"mean of {_span(store)} windows; dots are single ones", _span(store) > 1),
+            ("━", ACCENT, f"mean of {smoothing_span(store)} windows; dots are single ones", smoothing_span(store) > 1),
         )
         keys = [html('<b style="color:{1}">{0}</b> {2}', *mark[:3]) for mark in marks if mark[3]]
         return html(
@@ -207,10 +202,4 @@ class AccuracyPanel(Panel):
 
 def no_scores(store: Store) -> Markup:
     """Why a store has nothing to draw here, and what would give it some."""
-    if store.schema.with_role("prediction", "probability"):
-        return stage_off(store, "performance") or NO_SCORES
-    return (store.schema.one("label") and stage_off(store, "adaptation")) or NO_SCORES
-
-
-def _span(store: Store) -> int:
-    return 1 if len(store) <= MOST_PLAIN_WINDOWS else max(6, len(store) // 50)
+    return no_ensemble(store) or NO_SCORES

@@ -23,14 +23,21 @@ class Panel(View):
         self.bench = bench
 
 
+def no_ensemble(store: History) -> Markup:
+    """Why no window can have an ensemble; nothing if they can."""
+    if notice := stage_off(store, "adaptation"):
+        return notice
+    remedy = "To train one, run with `--label COLUMN --rebuild`."
+    return Markup() if store.schema.one("label") else empty("There is no ensemble without labels", remedy)
+
+
 def no_model(store: History, window: int) -> Markup | None:
     """Why a window has no ensemble; None if it has one."""
-    if notice := stage_off(store, "adaptation") or unscored(store, window):
+    if notice := no_ensemble(store) or unscored(store, window):
         return notice
-    if store.schema.one("label") is None:
-        return empty("There is no model without labels", "To train one, run with `--label COLUMN --rebuild`.")
     if not store.summary(window).learners:
-        return empty("There is no model yet", "It is trained once enough rows have labels. Add some with `--labels`.")
+        remedy = "It is trained once enough rows have labels. Add some with `--labels`."
+        return empty("There is no ensemble yet", remedy)
     return None
 
 

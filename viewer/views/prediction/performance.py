@@ -23,7 +23,7 @@ RECENT_WINDOWS = 12
 HEIGHT = 330
 NO_LABELS = empty("These rows have no labels yet", "Download the rows worth labelling, and give them to `--labels`.")
 HINTS = {
-    False: "An axis for each class, with its rows stacked by the model's confidence. Click a bar to select its rows.",
+    False: "An axis for each class, with its rows stacked by confidence. Click a bar to select its rows.",
     True: "Each row's error against its prediction. A good model keeps them close around the line.",
 }
 
@@ -39,7 +39,7 @@ class PerformancePanel(Panel):
         self.chart = self.residuals.layout if self.numeric else self.squares.figure
         self.key = div(name="performance-key")
         self.controls = controls(self.mode, self.scope, self.page)
-        self.layout = card("Performance", HINTS[self.numeric], self.controls, self.key, self.chart)
+        self.layout = card("The ensemble's performance", HINTS[self.numeric], self.controls, self.key, self.chart)
         for widget, attribute in ((self.mode, "active"), (self.scope, "value"), (self.page, "value")):
             widget.on_change(attribute, lambda attr, old, new: self.update(CONTENT))
 

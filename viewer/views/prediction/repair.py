@@ -7,6 +7,7 @@ from bokeh.models import Button, Dropdown, TextInput
 from markupsafe import Markup
 
 from ....core.decisions import INCIDENT_ACTIONS, Action, Decision
+from ....core.evaluation.own_score import has_ensemble
 from ....core.pipeline.trial import Effect, Measure, Trial
 from ....core.wording import in_prose
 from ...state import Tone
@@ -19,8 +20,8 @@ from .workbench import Workbench
 
 MEASURES: dict[Measure, tuple[str, int]] = {  # the name, and whether more is better (1), worse (-1) or neither
     "degree": ("Drift degree", -1),
-    "accuracy": ("Accuracy", 1),
-    "mae": ("Mean absolute error", -1),
+    "accuracy": ("Ensemble's accuracy", 1),
+    "mae": ("Ensemble's MAE", -1),
     "alarms": ("Alarms", 0),
     "components": ("Components", 0),
     "voters": ("Voting learners", 0),
@@ -45,7 +46,7 @@ class RepairPanel(Panel):
         self.log = styled(name="repair-log")
         self.undo = Button(label="Undo the last", name="repair-undo")
         self.layout = card(
-            "Repair the model",
+            "Repair the ensemble" if has_ensemble(self.state.store) else "Decisions",
             "A decision is tried first, so that you see what it changes. Nothing is stored until you keep it.",
             self.subject,
             controls(self.name, self.build, self.mark, self.merge, self.accept),
@@ -92,6 +93,8 @@ class RepairPanel(Panel):
             return html("You are trying a decision at window {}. Keep or discard it first.", trial.window)
         if len(state.selected):
             return html("With the <b>{}</b>, at window {}:", count(len(state.selected), "selected row"), state.window)
+        if "projection" not in state.store.settings.running_stages:
+            return html("With <b>all of window {}</b>:", state.window)
         return html("Lasso some rows in the scatterplot, or act on <b>all of window {}</b>:", state.window)
 
     def _merge_menu(self) -> list[tuple[str, str]]:

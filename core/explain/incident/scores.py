@@ -1,0 +1,59 @@
+"""The user's model around an incident, inside and outside its slice, by the labels that are known now."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ...arrays import Floats
+from ...evaluation.confusion import Confusion
+from ...evaluation.impact_words import impact_of
+from ...evaluation.own_score import leading_metric
+from ...performance.metric_names import TITLES
+from ...performance.metrics import measure
+from ...performance.past import PastScores
+from ...performance.tables import MOST_CLASSES, confusion
+from ...store.history import History
+from ...store.incident import Incident
+from .extent import Extent, inside_slice
+
+
+@dataclass(frozen=True)
+class SliceScores:
+    metric: str
+    figures: Floats
+    """(3, 2, windows): the value and its interval's ends, inside and outside the slice. NaN without labels."""
+    confusions: tuple[Confusion, Confusion] | None
+    """Inside the slice, before and during the incident."""
+
+    @classmethod
+    def of(cls, history: History, extent: Extent, windows: Sequence[int], usual: Sequence[int]) -> Self | None:
+        """None unless the incident is about the model or has an impact on it, and its rows have labels."""
+        if (metric := metric_of(history, extent.incident)) is None or history.schema.one("label") is None:
+            return None
+        past, figures = PastScores(history), np.full((3, 2, len(windows)), np.nan)
+        classes = past.model.task.classes
+        counts = np.zeros((2, len(classes), len(classes))) if 0 < len(classes) <= MOST_CLASSES else None
+        for window, new in past.new_rows([*windows, *usual]).items():
+            rows, inside = past.scored(window), inside_slice(history, window, extent.incident)
+            for side, chosen in enumerate((inside, ~inside) if window in windows else ()):
+                if found := measure(metric, rows.take(chosen)):
+                    figures[:, side, windows.index(window)] = found.figure
+            if counts is not None:
+                counts[0] += confusion(rows.take(new[inside[new] & (window in usual)]))
+                counts[1] += confusion(rows.take(inside & extent.during(history, window)))
+        if np.isnan(figures[0, 0, np.isin(windows, extent.windows)]).all():
+            return None
+        if counts is None or not counts.any(axis=(1, 2)).all():
+            return cls(metric, figures, None)
+        return cls(metric, figures, (Confusion(classes, counts[0]), Confusion(classes, counts[1])))
+
+
+def metric_of(history: History, incident: Incident) -> str | None:
+    """The user's metric that an incident bears on."""
+    if incident.diagnosis == "performance" and incident.value in TITLES:
+        return incident.value
+    if (impact := impact_of(incident)) is not None and impact["model"] == "yours" and impact["metric"] in TITLES:
+        return impact["metric"]
+    return leading_metric(history.summary(incident.opened)) if incident.kind == "model" else None
