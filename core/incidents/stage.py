@@ -12,6 +12,7 @@ from ..arrays import Floats
 from ..contract.features import Features, Variable
 from ..contract.stage import Context, Output, Stage, Work
 from ..features.past import read_features
+from ..performance.stage import Performance
 from ..settings.stages import tolerances
 from ..sources.calendar import Calendar
 from ..sources.profile import Profile
@@ -24,6 +25,7 @@ from ..windows.window import REFERENCE, Window
 from .explaining import Fetch
 from .gauge import Gauge
 from .handling import Handling
+from .model.ledger import Ledger
 from .past import LONGEST
 from .slow import SlowDrift
 from .stretches import Cut, Rhythm, Stretch
@@ -45,6 +47,7 @@ class IncidentsStage(Stage):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.handling, self.slow = Handling(), SlowDrift()
+        self.ledger = Ledger(context)
         self._fixed: Part | None = None
         self._tolerances = tolerances(context.settings.sensitivity, [column.name for column in context.schema.columns])
 
@@ -72,11 +75,22 @@ class IncidentsStage(Stage):
             off = [name for name, factor in self._tolerances.items() if np.isinf(factor)]
             self.slow.step(window, work.outputs["drift"].measures, pages, off)
         self._accept(work, stretches[-1] if stretches else None, rng)
+        revised = self._weigh(work)
         self.handling.update(window, self._incidents())
-        return self._output(window, before, scores)
+        return self._output(work, before, scores, revised)
+
+    def _weigh(self, work: Work) -> list[Incident]:
+        """Bring in the user's model. Returns the closed incidents whose impact has changed."""
+        given = work.outputs.get("performance", Output()).product
+        if not isinstance(given, Performance) or given.findings is None or work.history is None:
+            return []
+        return self.ledger.step(
+            work.window.number, work.history, given.findings, self.tracker.cases, self.slow.incident
+        )
 
     def _incidents(self) -> list[Incident]:
-        return [*(case.incident for case in self.tracker.cases), *filter(None, [self.slow.incident])]
+        of_data = [*(case.incident for case in self.tracker.cases), *filter(None, [self.slow.incident])]
+        return [*map(self.ledger.applied, of_data), *(case.incident for case in self.ledger.cases)]
 
     def _accept(self, work: Work, stretch: Stretch | None, rng: np.random.Generator) -> None:
         window, incidents = work.window, [one for one in self._incidents() if one.closed is None]
@@ -88,8 +102,11 @@ class IncidentsStage(Stage):
                 self.tracker.accept(case, window.number, stretch, rng)
         if self.slow.incident is not None and self.slow.incident.id in accepted:
             self.slow.close(window.number, accepted=True)
+        self.ledger.accept(accepted, window.number)
 
-    def _output(self, window: Window, before: Mapping[str, Incident], scores: list[Scores]) -> Output:
+    def _output(
+        self, work: Work, before: Mapping[str, Incident], scores: list[Scores], revised: list[Incident]
+    ) -> Output:
         incidents = gravest_first(map(self.handling.applied, self._incidents()))
         standing = [one for one in incidents if one.closed is None]
         closed = [one for one in incidents if one.closed is not None]
@@ -99,14 +116,19 @@ class IncidentsStage(Stage):
             for one in (*standing, *closed)
             if one.id not in before or before[one.id].closed is not None or one.rank > before[one.id].rank
         ]
+        revised = [one for one in revised if all(one.id != other.id for other in closed)]
+        is_estimated = work.outputs.get("performance", Output()).measures.model_metric is not None
         measures = Measures(
+            model_estimate_doubt=self.ledger.doubt() if is_estimated else None,
+            revised_incidents=[one.id for one in revised] or None,
             severity=standing[0].severity if standing else None,
             incidents=[one.id for one in standing],
             new_incidents=new,
             closed_incidents=[one.id for one in closed],
             feature_surprises=self._surprises(Scores.join(scores)) if scores else None,
         )
-        return Output(measures, tables={TABLE: incidents_table([*standing, *closed])} if standing or closed else {})
+        told = [*standing, *closed, *revised]
+        return Output(measures, tables={TABLE: incidents_table(told)} if told else {})
 
     def _surprises(self, scores: Scores) -> list[float | None]:
         highest: dict[str, float] = {}
@@ -170,7 +192,12 @@ class IncidentsStage(Stage):
         if self._fixed is None:
             return {"waiting": Part()}  # Not empty, unlike in a store of a release without this stage.
         state = {"tracker": self.tracker.to_json(), "handling": self.handling.to_json(), "slow": self.slow.to_json()}
-        return {"fixed": self._fixed, "incidents": Part(meta=state), **self.tracker.gauge.save()}
+        return {
+            "fixed": self._fixed,
+            "incidents": Part(meta=state),
+            "ledger": Part(meta=self.ledger.to_json()),
+            **self.tracker.gauge.save(),
+        }
 
     def load(self, parts: Mapping[str, Part]) -> None:
         if "fixed" not in parts:
@@ -184,6 +211,8 @@ class IncidentsStage(Stage):
         self.tracker = self._tracker_for(variables)
         self.tracker.gauge = Gauge.load(variables, parts)
         self.tracker.restore(state["tracker"])
+        if "ledger" in parts:
+            self.ledger.restore(json.loads(json.dumps(parts["ledger"].meta)))
         self.handling, self.slow = Handling.from_json(state["handling"]), SlowDrift.from_json(state["slow"])
 
 

@@ -1,4 +1,6 @@
-"""An incident as it is stored and shown. A window's table `incidents` has those that are open in it or close in it."""
+"""An incident as it is stored and shown. A window's table `incidents` has those that are open in it, close in it
+or are revised in it.
+"""
 
 import json
 import re
@@ -114,8 +116,8 @@ def table_incidents(table: pa.Table | None) -> list[Incident]:
 
 
 def gravest_first(incidents: Iterable[Incident]) -> list[Incident]:
-    """And of those that are as grave, the newest."""
-    return sorted(incidents, key=lambda incident: (-incident.rank, -incident.opened))
+    """And of those that are as grave, the costliest to the user's model, and then the newest."""
+    return sorted(incidents, key=lambda one: (-one.rank, -(one.impact or {}).get("loss", 0), -one.opened))
 
 
 def subjects(incidents: Sequence[Incident], decision: Decision) -> list[Incident]:
@@ -140,10 +142,10 @@ def open_incidents(history: History, window: int) -> list[Incident]:
 def read_incidents(history: History, until: int | None = None) -> list[Incident]:
     """Every incident by `opened`, as it is known now, or as it was known at the window `until`."""
     newest: dict[str, int] = {}
-    lines = zip(history.measure("incidents"), history.measure("closed_incidents"), strict=True)
-    for window, (standing, closed) in enumerate(lines):
+    lines = zip(*map(history.measure, ("incidents", "closed_incidents", "revised_incidents")), strict=True)
+    for window, lists in enumerate(lines):
         if until is None or window <= until:
-            newest |= dict.fromkeys([*(standing or ()), *(closed or ())], window)
+            newest |= dict.fromkeys([name for names in lists for name in names or ()], window)
     found = {
         incident.id: incident
         for window in sorted(set(newest.values()))

@@ -83,6 +83,8 @@ class Measures(ModelMeasures):
     new_incidents: list[str] | None = None
     """Those that opened, came back or got worse in this window. The other open ones are standing."""
     closed_incidents: list[str] | None = None
+    revised_incidents: list[str] | None = None
+    """Those that closed earlier, and whose impact labels have changed in this window."""
     feature_surprises: Annotated[list[float | None], pa.list_(pa.float32())] | None = None
     """In the order of `History.monitored`: how far each column is from what was expected. 1 is the limit."""
 

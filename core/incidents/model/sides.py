@@ -1,0 +1,80 @@
+"""The rows that an incident is judged by: its own, and the usual ones."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from ...arrays import Bools
+from ...performance.past import Observed, PastScores
+from ...performance.scored import Scored
+from ...sources.schema import ROW
+from ...store.history import History
+from ...store.incident import MOVED_BY, Incident, in_slice
+from ...windows.window import REFERENCE
+
+MOST_ROWS, MOST_CELLS = 20_000, 2_000_000
+USUAL_WINDOWS, LOOKED_BACK, ENOUGH_ROWS = 28, 120, 10_000
+"""The usual rows are those of the last windows without a page, and the reference's too if these have few labels."""
+
+Keep = Callable[[pa.Table, Scored], Bools]
+
+
+def first_window(history: History, incident: Incident) -> int:
+    """The one in which it began."""
+    for window in range(max(incident.opened - MOVED_BY, 0), min(incident.opened, len(history))):
+        line = history.summary(window)
+        if line.first_row is not None and line.last_row is not None and incident.began is not None:
+            if line.first_row <= incident.began <= line.last_row:
+                return window
+    return incident.opened
+
+
+def usual_windows(history: History, before: int) -> list[int]:
+    found: list[int] = []
+    rows = labels = 0.0
+    for window in range(before - 1, max(before - LOOKED_BACK, 0) - 1, -1):
+        line = history.summary(window)
+        if line.state == "ok" and line.severity in (None, "info"):
+            found.append(window)
+            rows, labels = rows + line.rows, labels + line.rows * (line.label_coverage or 0)
+        if len(found) >= USUAL_WINDOWS or labels >= ENOUGH_ROWS:
+            break
+    return [*[REFERENCE] * (labels < ENOUGH_ROWS / 4), *sorted(found)]
+
+
+@dataclass(frozen=True)
+class Sides:
+    past: PastScores
+    incident: Incident
+    windows: list[int]
+    usual_windows: list[int]
+    picked: list[int]
+    """Windows whose labels are left out."""
+
+    def sample(self, windows: list[int], keep: Keep, most: int = MOST_ROWS) -> Observed | None:
+        """The same for the same rows, so that a later run finds what this one would have."""
+        width = len(self.past.features(REFERENCE, np.arange(1)).variables)
+        return self.past.sample(windows, min(most, max(MOST_CELLS // width, 500)), np.random.default_rng(0), keep)
+
+    def _is_inside(self, rows: pa.Table) -> Bools:
+        inside = in_slice(rows, self.incident.where)
+        return inside & (np.arange(len(rows)) >= np.argmax(rows[ROW].to_numpy() == self.incident.began))
+
+    def now(self, labelled: bool = False) -> Observed | None:
+        windows = [one for one in self.windows if not labelled or one not in self.picked]
+        return self.sample(windows, lambda rows, scored: self._is_inside(rows) & ~(labelled & np.isnan(scored.labels)))
+
+    def usual(self, keep: Keep | None = None, labelled: bool = False) -> Observed | None:
+        def is_kept(rows: pa.Table, scored: Scored) -> Bools:
+            kept = in_slice(rows, self.incident.where) & ~(labelled & np.isnan(scored.labels))
+            return kept if keep is None else kept & keep(rows, scored)
+
+        return self.sample([one for one in self.usual_windows if not labelled or one not in self.picked], is_kept)
+
+    @property
+    def share(self) -> float:
+        """Of the rows, those in the incident's slice."""
+        held = [one for one in self.windows if self.past.holds(one)]
+        return float(in_slice(self.past.rows(held[-1]), self.incident.where).mean()) if held else 1.0
