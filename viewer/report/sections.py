@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from bokeh.models import Column, UIElement
 
-from ...core.explain.changes.findings import Findings, where
-from ...core.explain.changes.locate import LEAST_ROWS, locate_changes
+from ...core.explain.changes.findings import LEAST_ROWS, Findings, where
+from ...core.explain.changes.locate import locate_changes
 from ...core.explain.comparison import Comparison
 from ...core.explain.framing import Framing
 from ...core.explain.stored import StoredStream
@@ -109,14 +109,14 @@ def _through_time(stream: StoredStream, window: int, findings: Findings | None) 
     hint = "A histogram for each stretch, and a line through their means. A level line means no drift."
     marked = " Dashes mark the changes." if findings and findings.changes else ""
     yield Section("histograms", "How the columns moved through time", hint + marked, parts)
-    if findings is not None and findings.verdict in ("abrupt", "gradual"):
+    if findings is not None:
         yield from _close_up(stream, findings, window)
 
 
 def _close_up(stream: StoredStream, findings: Findings, window: int) -> Iterator[Section]:
     """The last change up to the window's end."""
     end = stream.span(window, window)[1]
-    for change in [change for change in findings.changes if change.at.position < end and change.effects][-1:]:
+    for change in [change for change in findings.changes if change.at.position < end][-1:]:
         through = ThroughTime(stream, Framing.around(stream, change.at.position, findings.window_for(change)))
         classes = None if change.effects[0].within is None else through.all_classes
         parts = _histograms(through, list(change.columns[:CLOSE_UP]), classes, findings, window)

@@ -8,6 +8,7 @@ from scipy.fft import rfft
 from scipy.optimize import minimize_scalar
 
 from ...arrays import Floats, Ints
+from ..values import usual_range
 
 HARMONICS = 4
 MOST_CYCLES = 6
@@ -50,6 +51,18 @@ class Seasons:
 
     def remove(self, series: Floats) -> Floats:
         return series if self._waves is None else series - self._waves @ (self._fit @ series)
+
+    def remove_from_values(self, values: Floats) -> Floats:
+        """The same for values as a source has them: missing and wild ones take no part in the fit."""
+        present = values[~np.isnan(values)]
+        if self._waves is None or not len(present):
+            return values
+        low, high = usual_range(present)
+        if not high > low:
+            return values
+        rows, tamed = np.arange(len(values)), (np.clip(present, low, high) - low) / (high - low)
+        filled = np.interp(rows, rows[~np.isnan(values)], tamed).astype(np.float32)
+        return values - (high - low) * (self._waves @ (self._fit @ filled)).astype(float)
 
 
 def find_cycles(clock: Floats, all_series: Callable[[], Iterable[Floats]]) -> list[Cycle]:

@@ -9,15 +9,16 @@ from ..stream import Place
 from .signals import Aspect
 
 DriftPattern = Literal["none", "abrupt", "gradual", "continuing"]
+LEAST_ROWS = 12
 
 
 @dataclass(frozen=True)
 class ColumnEffect:
     """One statistic of a column on both sides of a change.
 
-    By `aspect`: the mean (level), the standard deviation (spread), the mean step between rows (jitter), the share of
-    missing values, the share of the category `other`, the rank correlation with the column `other` (relation), or the
-    model's error rate or mean error (errors).
+    By `aspect`: the mean (level), the rise per row (slope), the standard deviation (spread), the mean step between rows
+    (jitter), the share of missing values, the share of the category `other`, the rank correlation with the column
+    `other` (relation), or the model's error rate or mean error (errors).
     """
 
     column: str
@@ -27,11 +28,14 @@ class ColumnEffect:
     """The class, if the statistic is of its rows only."""
     before: float
     after: float
+    adjusted: bool = False
+    """Whether the trend and the cycles were taken out of the two means, because they would hide the change."""
 
     def __str__(self) -> str:
         category = "rare categories" if self.other is None else repr(self.other)
         subject = {
             "level": "the mean",
+            "slope": "the slope per row",
             "spread": "the standard deviation",
             "jitter": "the mean step from row to row",
             "missing": "the share of missing values",
@@ -42,7 +46,8 @@ class ColumnEffect:
         before, after = self._written()
         where = "" if self.within is None else f" in class {self.within}"
         moved = "rose" if self.after > self.before else "fell"
-        return f"{self.column}{where}: {subject} {moved} from {before} to {after}"
+        apart = ", apart from trend and cycles" if self.adjusted else ""
+        return f"{self.column}{where}: {subject} {moved} from {before} to {after}{apart}"
 
     def _written(self) -> tuple[str, ...]:
         if self.aspect in ("missing", "share"):
@@ -62,6 +67,8 @@ class Change:
         last: Where it, or that interval, ends.
         p_value: The chance of so clear a change in an unchanged stream.
         effects: What it did to each column.
+        until: If it ends again, the place of the change that undoes it.
+        since: If it undoes an earlier change, the place of that one.
 
     >>> import driftscope, numpy as np, pyarrow as pa
     >>> table = pa.table({"x": np.random.default_rng(0).normal(size=500) + 3 * (np.arange(500) >= 400)})
@@ -76,6 +83,8 @@ class Change:
     last: Place
     p_value: float
     effects: tuple[ColumnEffect, ...]
+    until: Place | None = None
+    since: Place | None = None
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -89,6 +98,8 @@ class Change:
             "window": self.at.window,
             "first_row": self.first.row,
             "last_row": self.last.row,
+            "until_row": self.until and self.until.row,
+            "since_row": self.since and self.since.row,
             "p_value": self.p_value,
             "columns": list(self.columns),
             "reasons": [str(effect) for effect in self.effects],

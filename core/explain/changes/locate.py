@@ -18,14 +18,18 @@ from ...numerics.change_points import fit_transition
 from ...sources.schema import TIME
 from ..stream import IndexedStream, Progress, StreamSample
 from .calendar import calendar_columns
+from .courses import Courses
 from .cycles import Cycle, Seasons, distinct_cycles, find_cycles
-from .describe import MOST_COLUMNS, describe
-from .findings import Change, DriftPattern, Findings, Seasonality
+from .describe import describe
+from .effects import MOST_COLUMNS
+from .findings import LEAST_ROWS, Change, DriftPattern, Findings, Seasonality
+from .merging import merge
 from .search import Blocks, ChangePoint, Search
 from .signals import Signals
 from .slow_drift import measure_slow_drift
 
-LEAST_ROWS = 40
+LEAST_FOR_WINDOWS, LEAST_FOR_SLOW_DRIFT = 100, 400
+"""In rows. In fewer, windows can prove nothing, and a column with a long memory looks like one that drifts."""
 MOST_RAMPS = 4
 LONGEST_RAMP = 0.75
 """As a share of the stream. A longer one has no level on either side: it is continuing drift."""
@@ -57,8 +61,7 @@ def locate_changes(
     told = () if columns else {*calendar_columns(sample.table, names), *stream.schema.context}
     calendar = tuple(name for name in names if name in told)
     signals = Signals(sample.table, [name for name in names if name not in calendar], stream.label, stream.prediction)
-    found, drifting, cycles = _analyse(signals, _clock(sample), alpha) if signals.all else ([], {}, [])
-    changes = tuple(describe(stream, sample, signals, found, number) for number in range(len(found)))
+    changes, drifting, cycles = _analyse(stream, sample, signals, alpha) if signals.all else ((), {}, [])
     first, last = stream.place(sample.start), stream.place(sample.stop - 1)
     lasting = last.time - first.time if first.time and last.time else timedelta()
     varying = {signal.column for signal in signals.all}
@@ -89,30 +92,52 @@ def _clock(sample: StreamSample) -> Floats:
     return (ticks - ticks.min()) / np.ptp(ticks)
 
 
-def _analyse(signals: Signals, clock: Floats, alpha: float) -> tuple[list[ChangePoint], dict[str, float], list[Cycle]]:
-    """Half of `alpha` goes to the search for edges, and half to the test for drift without one."""
+def _analyse(
+    stream: IndexedStream, sample: StreamSample, signals: Signals, alpha: float
+) -> tuple[tuple[Change, ...], dict[str, float], list[Cycle]]:
+    """The changes, the columns that go on drifting with the size of their movement, and the cycles."""
+    clock = _clock(sample)
     overall = [signal for signal in signals.all if signal.within is None and signal.aspect != "relation"]
     cycles = find_cycles(clock, lambda: map(signals.series, overall))
-
-    def search(cuts: Sequence[int]) -> tuple[Search, list[ChangePoint]]:
-        seasons = Seasons(clock, cycles, cuts)
-
-        def series(number: int) -> Floats:
-            return seasons.remove(signals.series(signals.all[number]))
-
-        count = len(signals.all)
-        searching = Search(Blocks.of(map(series, range(count)), len(signals), count), series, alpha / 2)
-        return searching, searching.run()
-
-    searched, found = search(())
+    seasons, stride = Seasons(clock, cycles), sample.total / len(signals)
+    found, drifting = _search(signals, seasons, stride, alpha)
     if cycles and found:
-        searched, found = search([one.transition.middle for one in found])
-    found, drifting = _slow_changes(signals, searched.blocks, searched.series, found, alpha / 2 / len(signals.all))
-    return sorted(found, key=lambda one: one.transition.middle), drifting, cycles
+        seasons = Seasons(clock, cycles, [one.transition.middle for one in found])
+        found, drifting = _search(signals, seasons, stride, alpha)
+    return describe(stream, sample, signals, seasons, found), drifting, cycles
+
+
+def _search(
+    signals: Signals, seasons: Seasons, stride: float, alpha: float
+) -> tuple[list[ChangePoint], dict[str, float]]:
+    """The windows and the test for slow drift get a quarter of `alpha` each, where they run. The courses get the rest."""
+
+    def series(number: int) -> Floats:
+        return seasons.remove(signals.series(signals.all[number]))
+
+    count, windowed, slow = len(signals.all), len(signals) >= LEAST_FOR_WINDOWS, len(signals) >= LEAST_FOR_SLOW_DRIFT
+    blocks, level = Blocks.of(map(series, range(count)), len(signals), count), alpha / 4 / count
+    chances = (
+        measure_slow_drift(blocks, [], np.zeros((0, count), bool)).p_values_with_memory if slow else np.ones(count)
+    )
+    moving = {
+        signal.column for signal, p in zip(signals.all, chances, strict=True) if p < level and signal.aspect == "level"
+    }
+    courses = Courses(signals, seasons, stride, moving)
+    courses.search(alpha * (1 - (windowed + slow) / 4))
+    found = merge(signals, Search(blocks, series, alpha / 4).run() if windowed else [], courses)
+    found, drifting = _slow_changes(signals, blocks, series, found, level, courses.bent) if slow else (found, {})
+    most_first = sorted((courses.drifting | drifting).items(), key=lambda pair: -pair[1])
+    return sorted(found, key=lambda one: one.transition.middle), dict(most_first)
 
 
 def _slow_changes(
-    signals: Signals, blocks: Blocks, series: Callable[[int], Floats], found: list[ChangePoint], level: float
+    signals: Signals,
+    blocks: Blocks,
+    series: Callable[[int], Floats],
+    found: list[ChangePoint],
+    level: float,
+    bent: set[str],
 ) -> tuple[list[ChangePoint], dict[str, float]]:
     """Slow movement that one more ramp explains is a gradual change. The columns with any other go on drifting.
 
@@ -130,7 +155,7 @@ def _slow_changes(
         return [], {}
     for strongest in np.argsort(slow.p_values)[:MOST_RAMPS]:
         moving = slow.p_values < level
-        if not moving[strongest]:
+        if not moving[strongest] or signals.all[strongest].column in bent:
             continue
         ramp = fit_transition(series(int(strongest)))
         known = [*(one.transition for one in found), ramp]
@@ -145,7 +170,7 @@ def _slow_changes(
             slow = measure_slow_drift(blocks, known, blamed(found))
     drifting: dict[str, float] = {}
     for number in np.argsort(-slow.movement):
-        if slow.p_values[number] < level:
+        if slow.p_values[number] < level and signals.all[number].column not in bent:
             drifting.setdefault(signals.all[number].column, float(slow.movement[number]))
     return found, drifting
 

@@ -23,6 +23,7 @@ from scipy.special import stdtr, stdtrit
 from ...arrays import Floats, Ints
 from ...numerics.change_points import Transition, accounts_for, fit_transition
 from ...numerics.serial import trimmed_allan_variance
+from .findings import ColumnEffect
 
 MOST_BLOCKS = 8_192
 MOST_CELLS = 2_000_000
@@ -175,6 +176,13 @@ class ChangePoint:
     """The mix of the signals that shows it best."""
     reach: int
     """The size, in rows, of the windows on both sides that show it best."""
+    fitted: tuple[ColumnEffect, ...] = ()
+    """The levels and slopes on its two sides, in the columns whose course shows it."""
+
+    @property
+    def bends(self) -> bool:
+        """Whether it changes only slopes."""
+        return bool(self.fitted) and all(effect.aspect == "slope" for effect in self.fitted)
 
 
 @dataclass

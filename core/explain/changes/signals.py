@@ -15,7 +15,7 @@ from ...arrays import Floats
 from ...features.rounding import without_noise
 from ..values import Values, classes_of
 
-Aspect = Literal["level", "spread", "jitter", "missing", "share", "relation", "errors", "class"]
+Aspect = Literal["level", "slope", "spread", "jitter", "missing", "share", "relation", "errors", "class"]
 
 MOST_CATEGORIES = 12
 LEAST_ROWS = 5

@@ -156,7 +156,7 @@ def test_a_range_and_columns_narrow_the_search():
     table = {"x": noise(0) + 2 * LATER, "y": noise(1)}
     assert locate(table, "..1600").verdict == locate(table, only=["y"]).verdict == "none"
     assert locate(table, "1,000..2499").rows == 1500
-    with pytest.raises(SettingsError, match="It takes 40 rows"):
+    with pytest.raises(SettingsError, match="It takes 12 rows"):
         locate(table, "10..20")
     with pytest.raises(SettingsError, match="Did you mean 'x'"):
         locate(table, only=["X"])
