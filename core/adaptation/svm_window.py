@@ -109,7 +109,7 @@ class SvmWindow:
         self._solution: Part | None = None
         """The incremental SVM between two calls of `follow`."""
         self._settled = 0
-        """The position from which the rows are clear of the last change."""
+        """The window goes on shrinking after a change. A split before this position is still the last change."""
 
     @property
     def size(self) -> int:
@@ -142,8 +142,8 @@ class SvmWindow:
             svm.learn(position % MOST_ROWS, points[position - origin], int(labels[position - origin]))
             self._end += 1
             while (split := self._test(svm)) is not None:
-                if self._is_new(split):
-                    change, self._settled = self._start + split, self._end + SIDE_ROWS
+                if (change := self._start + split) >= self._settled:
+                    self._settled = self._end + SIDE_ROWS
                     if trace.change_row is None:
                         trace.change_row, trace.change_at = int(held.rows[change - origin]), change
                 self._unlearn_oldest(svm)
@@ -177,11 +177,6 @@ class SvmWindow:
         slots = self._slots()
         self._errors = svm.predicted(slots) != svm.labels[slots]
         return find_split(self._errors)
-
-    def _is_new(self, split: int) -> bool:
-        """Whether a split is another change. Rows from before the last one linger, and show as a fall in errors."""
-        rises = self._errors[split:].mean() > self._errors[:split].mean()
-        return (self._start + split if rises else self._start) >= self._settled
 
     def _unlearn_oldest(self, svm: "IncrementalSvm") -> None:
         svm.unlearn(self._start % MOST_ROWS)
