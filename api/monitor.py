@@ -12,11 +12,12 @@ import pyarrow as pa
 from .core.decisions import Decision
 from .core.errors import DriftscopeWarning, SettingsError
 from .core.pipeline.changes import changed, describe, merged
-from .core.pipeline.request import remembered_settings
+from .core.pipeline.request import remembered_settings, stage_notes
 from .core.pipeline.session import Session
 from .core.settings import Settings
 from .core.store.history import History
 from .core.store.incident import TABLE, gravest_first, table_incidents
+from .core.store.paths import TABLE as GIVEN_AS_TABLE
 from .core.store.summary import Summary, timeline_table
 
 
@@ -102,9 +103,15 @@ class Monitor:
         chosen = merged(remembered, settings)
         if remembered is not None and (names := changed(remembered, chosen)):
             raise SettingsError(f"{path} has other settings: {describe(remembered, chosen, names)}. Use a new store.")
-        for name, remedy in (("by", "Use one monitor for each segment"), ("labels", "Put the labels into the tables")):
-            if getattr(chosen, name) is not None:
-                raise SettingsError(f"A Monitor does not take `{name}`. {remedy}, or call `driftscope.run`.")
+        if chosen.by is not None:
+            raise SettingsError(
+                "A Monitor does not take `by`. Use one monitor for each segment, or call `driftscope.run`."
+            )
+        if settings.get("labels") is not None or chosen.labels not in (None, GIVEN_AS_TABLE):
+            raise SettingsError(
+                "A Monitor does not take `labels` as a setting, and reads no labels file by itself. "
+                "Give them to `check` or `add_labels`, or call `driftscope.run`."
+            )
         self._session = Session(chosen, path)
 
     @property
@@ -124,14 +131,42 @@ class Monitor:
     def fit(self, reference: Any) -> Self:
         """Fix the columns, the scaling and the models from an Arrow, pandas or Polars table, or from a file."""
         result, notes = self._session.fit(reference)
-        _warn([*notes, *self.history.schema.notes(), *result.summary.notes])
+        _warn([*notes, *self.history.schema.notes(), *result.summary.notes, *stage_notes(self.settings)])
         return self
 
-    def check(self, window: Any) -> WindowResult:
-        """Take a table as the next window, whatever its size."""
-        result, notes = self._session.check(window)
+    def check(self, window: Any, labels: Any = None) -> WindowResult:
+        """Take a table as the next window, whatever its size.
+
+        Args:
+            window: An Arrow, pandas or Polars table, or a file.
+            labels: Labels that have come by now, for its rows or for earlier ones, as `add_labels` takes them.
+        """
+        result, notes = self._session.check(window, labels)
         _warn(notes)
         return WindowResult.of(result.summary, result.tables)
+
+    def add_labels(self, labels: Any) -> WindowResult:
+        """Join labels to their rows by id, and revise those windows' metrics and label alarms in `timeline`.
+
+        They count as if they had come with the newest scored window, which is computed again and returned; before
+        any `check`, that is the reference, -1. No prediction changes. Labels whose rows have not come wait for them.
+
+        Args:
+            labels: A table or a file with the `id` column and the `label` column.
+
+        >>> import driftscope, numpy as np, pyarrow as pa
+        >>> score = np.random.default_rng(0).random(300)
+        >>> log = pa.table({"id": np.arange(300), "score": score, "paid": score > 0.5})
+        >>> monitor = driftscope.Monitor(id="id", label="paid", probabilities="score", stages="performance")
+        >>> monitor.fit(log[:200]).check(log[200:].drop_columns("paid")).label_coverage
+        0.0
+        >>> result = monitor.add_labels(log[200:250].select(["id", "paid"]))
+        >>> result.label_coverage, result.model_accuracy
+        (0.5, 1.0)
+        """
+        _warn(self._session.add_labels(labels))
+        newest = self.history.last_scored()
+        return WindowResult.of(self.history.summary(newest), self._session.tables(newest))
 
     def decide(self, action: str, window: int | None = None, **details: Any) -> Decision:
         """Log a decision in the monitor's store, and return it. The next `check` goes on from its effect.

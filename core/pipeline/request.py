@@ -93,7 +93,8 @@ def open_request(
             before = open_source(source, remembered)
         opened.stored_reference = before.stored_reference = partial(_stored_reference, store)
     training = open_training(settings, remembered, tables.get("reference"))
-    notes = tuple(prepare_files(store, settings, remembered))
+    news = [note for note in stage_notes(settings) if remembered is None or note not in stage_notes(remembered)]
+    notes = (*news, *prepare_files(store, settings, remembered))
     sound = memo.recall(store).get("store") == memo.store_stamp(store)
     request = RunRequest(store, opened, before, settings, training, policy, None, sound, notes)
     return request if tables else replace(request, stamp=_inputs_stamp(request, remembered))
@@ -110,6 +111,14 @@ def remembered_settings(store: Path) -> Settings | None:
             "If you trust that file, move it out and run into a new store."
         )
     return settings
+
+
+def stage_notes(settings: Settings) -> list[str]:
+    """That the user's model is named, and the stage that would score it is off."""
+    if not (settings.prediction or settings.probabilities) or "performance" in settings.running_stages:
+        return []
+    stages = ",".join([*settings.stages, "performance"])
+    return [f"Your model is not scored, since the stage performance is off. To switch it on, give --stages {stages}."]
 
 
 def _stored_reference(store: Path) -> pa.Table | None:

@@ -1,7 +1,7 @@
 """Checking one table at a time, each as a window, with or without a store."""
 
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,15 +14,15 @@ from ..markers import holds_store
 from ..settings import Settings
 from ..sources.infer import open_reference, read_reference
 from ..sources.schema import ROW
-from ..sources.source import open_source
+from ..sources.source import Source, open_source
 from ..store import layout
 from ..store.decision_log import read_decisions
 from ..store.files import locked
 from ..store.history import History
 from ..store.manifest import Manifest, read_manifest
 from ..store.memo import stamp
-from ..store.memory import Recent
-from ..store.paths import named_files
+from ..store.paths import TABLE, named_files
+from ..store.reader import Store
 from ..store.result import Result, input_digests
 from ..store.verify import count_windows
 from ..store.writer import Writer
@@ -31,8 +31,11 @@ from ..windows.window import REFERENCE, Window
 from .changes import same_input
 from .consent import require_named
 from .deciding import decide, decision_for
-from .inputs import by_window
+from .inputs import by_window, stored_window
+from .label_tables import given_labels, no_labels, read_waiting, write_waiting
+from .late_labels import deliver
 from .loop import Pipeline
+from .rewindable import Rewindable
 
 
 class Session:
@@ -43,6 +46,8 @@ class Session:
         self._named = named_files(settings)
         self._pipeline: Pipeline | None = None
         self._stamp: object = None
+        self._waiting: pa.Table | None = None
+        """Without a store, the labels whose rows have not come."""
 
     @property
     def history(self) -> History:
@@ -56,7 +61,7 @@ class Session:
         schema, rows = read_reference(source, self.settings)
         window = separate_reference(rows, self.settings.min_rows)
         if self._store is None:
-            self._pipeline = Pipeline(Recent(self.settings, schema))
+            self._pipeline, self._waiting = Pipeline(Rewindable(self.settings, schema)), None
             return self._process(window, source.root), source.notes
         with locked(self._store):
             if not holds_store(self._store):
@@ -71,11 +76,34 @@ class Session:
                 raise StoreError(f"{self._store} was fitted on another reference. Leave out fit, or use a new store.")
             return Result(history.summary(REFERENCE), {}, {}, {}), source.notes
 
-    def check(self, table: Any) -> tuple[Result, list[str]]:
-        if self._store is None or not holds_store(self._store):
-            return self._check(table)
-        with locked(self._store):
-            return self._check(table)
+    def check(self, table: Any, labels: Any = None) -> tuple[Result, list[str]]:
+        with self._lock():
+            history, source = self.history, open_source(table, self.settings)
+            window, given = self._next_window(history, source), None if labels is None else self._read(labels)
+            if len(window.rows) < self.settings.min_rows:
+                result = self._process(window, source.root)
+                return result, [*source.notes, *([] if given is None else self._add_labels(given))]
+            if given is None and history.settings.labels is None:
+                return self._process(window, source.root), source.notes
+            given = no_labels(history.schema) if given is None else given
+            delivery = deliver(history, window, given, self._waiting_labels())
+            self._take_labels(history)
+            result = self._process(replace(window, arrivals=delivery.arrivals), source.root)
+            self._keep_waiting(delivery.waiting)
+            return result, [*source.notes, *delivery.notes]
+
+    def add_labels(self, labels: Any) -> list[str]:
+        """The labels arrive with the newest scored window, which is computed again. Returns the notes."""
+        with self._lock():
+            return self._add_labels(self._read(labels))
+
+    def tables(self, window: int) -> Mapping[str, pa.Table]:
+        history = self.history
+        if isinstance(history, Rewindable):
+            return history.result(window).tables
+        assert isinstance(history, Writer)
+        names = [file.removesuffix(".parquet") for file in history.record(window)["files"] if file.endswith(".parquet")]
+        return {name: history.table(window, name) for name in names}
 
     def decide(self, action: str, window: int | None, details: Mapping[str, Any]) -> Decision:
         if self._store is None:
@@ -85,18 +113,79 @@ class Session:
         self._stamp = None
         return decision
 
-    def _check(self, table: Any) -> tuple[Result, list[str]]:
-        history, source = self.history, open_source(table, self.settings)
+    def _lock(self) -> AbstractContextManager[None]:
+        return locked(self._store) if self._store is not None and holds_store(self._store) else nullcontext()
+
+    def _next_window(self, history: History, source: Source) -> Window:
         source.stored_reference = lambda: history.rows(REFERENCE)
         number, before = len(history), history.summary(len(history) - 1)
         if not isinstance(start := before.end, int):
             raise StoreError(f"{self._store} is cut by calendar periods. Add to it with `driftscope run`.")
         rows = pa.concat_tables([history.schema.arrow().empty_table(), *source.batches(history.schema)])
         rows = rows.set_column(0, ROW, pa.array(rows[ROW].to_numpy() + start))
-        window = Window(number, start, start + len(rows), rows)
-        if isinstance(history, Writer):
-            window = replace(window, decisions=by_window(read_decisions(history.decisions_path)).get(number, ()))
-        return self._process(window, source.root), source.notes
+        return Window(number, start, start + len(rows), rows, decisions=_decisions(history).get(number, ()))
+
+    def _read(self, labels: Any) -> pa.Table:
+        schema = self.history.schema
+        if schema.one("id") is None or schema.one("label") is None:
+            raise SettingsError(
+                "Labels are joined to their rows by id. Make the monitor with `id`, the column to join by, "
+                "and `label`, the column of the labels."
+            )
+        return given_labels(self.settings.model_copy(update={"label_time": None}), schema, labels)
+
+    def _add_labels(self, given: pa.Table) -> list[str]:
+        history = self.history
+        assert isinstance(history, Writer | Rewindable)
+        newest, decisions = history.last_scored(), _decisions(history)
+        rewound = history.rewound() if isinstance(history, Rewindable) else None
+        window, *later = (stored_window(history, number, decisions) for number in range(newest, len(history)))
+        delivery = deliver(history, window, given, self._waiting_labels())
+        self._take_labels(history)
+        if input_digests(revised := replace(window, arrivals=delivery.arrivals)) != input_digests(window):
+            self._recompute([revised, *later], history, rewound)
+        elif isinstance(history, Writer):
+            history.finish()
+            self._stamp = self._store_stamp()
+        self._keep_waiting(delivery.waiting)
+        return delivery.notes
+
+    def _recompute(self, windows: list[Window], history: History, rewound: Rewindable | None) -> None:
+        """The old windows stay until the new ones are whole."""
+        require_named(self.settings)
+        old = Store(history.path) if isinstance(history, Writer) else history
+        target: Writer | Rewindable
+        if rewound is None:
+            assert isinstance(history, Writer)
+            target = Writer(history.path, history.manifest, max(windows[0].number, 0), replacing=True)
+        else:
+            target, rewound.settings = rewound, history.settings
+        held = {window.number: old for window in windows}
+        pipeline = Pipeline(target, stored=lambda window: held.pop(window.number, None))
+        for _ in pipeline.results(windows):
+            pass
+        if isinstance(target, Writer):
+            target.finish()
+            self._stamp = self._store_stamp()
+        self._pipeline = pipeline
+
+    def _take_labels(self, history: History) -> None:
+        """Mark the history as one with late labels, as a run does that is given a table of them."""
+        if history.settings.labels is None:
+            self.settings = history.settings = history.settings.model_copy(update={"labels": TABLE})
+            if isinstance(history, Writer):
+                history.manifest = history.manifest.model_copy(update={"settings": self.settings})
+
+    def _waiting_labels(self) -> pa.Table:
+        if self._store is not None:
+            return read_waiting(self._store, self.history.schema)
+        return no_labels(self.history.schema) if self._waiting is None else self._waiting
+
+    def _keep_waiting(self, labels: pa.Table) -> None:
+        if self._store is None:
+            self._waiting = labels
+        else:
+            write_waiting(self._store, labels)
 
     def _process(self, window: Window, root: Path | None) -> Result:
         assert self._pipeline is not None
@@ -120,3 +209,7 @@ class Session:
     def _store_stamp(self) -> object:
         assert self._store is not None
         return stamp([self._store / layout.TIMELINE, self._store / layout.WINDOWS])
+
+
+def _decisions(history: History) -> dict[int, tuple[Decision, ...]]:
+    return by_window(read_decisions(history.decisions_path)) if isinstance(history, Writer) else {}

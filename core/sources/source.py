@@ -165,10 +165,13 @@ def _image_origin(listing: Listing, settings: Settings) -> Origin:
     return Origin(str(listing.root), lambda _: (Piece(part, {"format": "folder of images"}) for part in sliced(table)))
 
 
-def read_labels(settings: Settings, schema: Schema) -> pa.Table:
-    """The id and the label, named and typed as in the stream's schema, after TIME if there is a `label_time`."""
+def read_labels(settings: Settings, schema: Schema, given: Any = None) -> pa.Table:
+    """The id and the label, named and typed as in the stream's schema, after TIME if there is a `label_time`.
+
+    They come from a `given` table or file, or else from `--labels`.
+    """
     columns = (*schema.with_role("id"), *schema.with_role("label"))
-    source = _open_labels(settings)
+    source = _open_labels(settings, given)
     first = source.first_piece()
     for column in columns:
         first.required(column.name, f"--{column.role}")
@@ -183,7 +186,7 @@ def first_labels(settings: Settings) -> Cells:
     return _open_labels(settings).first_piece().required(settings.label, "--label")[:HEAD_ROWS]
 
 
-def _open_labels(settings: Settings) -> Source:
+def _open_labels(settings: Settings, given: Any = None) -> Source:
     time = (settings.label_time,) if settings.label_time else ()
     own = {"time": time, "labels": None, "ignore": (), "header": None, "sheet": None, "delimiter": None}
-    return open_source(settings.labels, settings.model_copy(update=own))
+    return open_source(settings.labels if given is None else given, settings.model_copy(update=own))

@@ -1,0 +1,50 @@
+"""Labels as tables of `id` and `label`: those that are given, and those that wait in a store for their rows."""
+
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from ..errors import SettingsError
+from ..settings import Settings
+from ..sources.schema import ARROW_TYPES, TIME, Column, Schema
+from ..sources.source import read_labels
+from ..store import layout
+from ..store.encoding import parquet_bytes
+from ..store.files import replace_file, writing
+from ..store.loose import read_checked
+
+WAITING = layout.LOCAL / "waiting_labels.parquet"
+"""The labels that a `Monitor` was given before their rows."""
+
+
+def label_columns(schema: Schema) -> tuple[Column, Column]:
+    """The id and the label."""
+    key, label = schema.one("id"), schema.one("label")
+    if key is None or label is None:
+        raise SettingsError("--labels needs --id, the column to join by, and --label, the column of the labels.")
+    return key, label
+
+
+def no_labels(schema: Schema) -> pa.Table:
+    key, label = label_columns(schema)
+    return pa.table({"id": pa.nulls(0, ARROW_TYPES[key.kind]), "label": pa.nulls(0, ARROW_TYPES[label.kind])})
+
+
+def given_labels(settings: Settings, schema: Schema, given: Any = None) -> pa.Table:
+    """Those of a table or a file, or else of `--labels`, in their order. With `label_time` they have a `time` too."""
+    key, label = label_columns(schema)
+    table = read_labels(settings, schema, given)
+    times = {"time": table[TIME].cast(pa.int64())} if settings.label_time else {}
+    return pa.table({"id": table[key.name], "label": table[label.name], **times}).drop_null()
+
+
+def read_waiting(store: Path, schema: Schema) -> pa.Table:
+    """Labels of another type, from before the store was rebuilt, count as none."""
+    waiting, none = read_checked(store / WAITING), no_labels(schema)
+    return waiting if waiting is not None and waiting.schema == none.schema else none
+
+
+def write_waiting(store: Path, labels: pa.Table) -> None:
+    with writing(store):
+        replace_file(store, WAITING, parquet_bytes(labels) if len(labels) else None)
