@@ -11,6 +11,8 @@ from .core.errors import SettingsError as SettingsError
 from .core.errors import StoreError as StoreError
 from .core.explain.changes.findings import Change as Change
 from .core.explain.changes.findings import Findings as Findings
+from .core.performance.sample_report import measure_sample as measure_sample
+from .core.performance.window_report import model_report as model_report
 from .core.pipeline.branch import branch as branch
 from .core.pipeline.deciding import decide as decide
 from .core.pipeline.deciding import undo as undo

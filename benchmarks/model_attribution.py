@@ -2,9 +2,9 @@
 
     python benchmarks/model_attribution.py [--runs 3] [--seed 0] [--data DIR]
 
-A model is trained on a simulated world, and is scored on 2,000 usual rows and on a window. For other inputs, the window's
-rows are drawn from the same world with unequal chances. For a changed rule, the inputs are drawn as usual and the labels
-change. A run counts if the metric got worse by more than chance, as it must have for anyone to ask why.
+A model is trained on a simulated world, and is scored on 2,000 usual rows and on a window. For other inputs, the
+window's rows are drawn from the same world with unequal chances. For a changed rule, the inputs are drawn as usual and
+the labels change. A run counts if the metric got worse by more than chance, as it must have for anyone to ask why.
 
 With `--data`, the same is done with the rows of census_employment.parquet and their publisher's model.
 """
@@ -19,15 +19,14 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
-from sklearn.linear_model import LogisticRegression, Ridge
-
 from driftscope.core.arrays import Bools, Floats
 from driftscope.core.contract.features import Features, Variable
 from driftscope.core.performance.attribution import why_it_fell
 from driftscope.core.performance.metric_names import worsening
 from driftscope.core.performance.metrics import Z, measure
 from driftscope.core.performance.scored import Scored, Task
+from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+from sklearn.linear_model import LogisticRegression, Ridge
 
 POOL, USUAL = 40_000, 2000
 WINDOWS = (200, 1000, 5000)
@@ -114,7 +113,7 @@ def relabelled(rows: Scored, inside: Bools, strength: float, rng: np.random.Gene
 
 
 def trials(world: World, metric: str, rng: np.random.Generator) -> Iterator[tuple[dict[str, object], float, list[str]]]:
-    """For each change that made the metric clearly worse: what it was, the right cause's share, and the slices' columns."""
+    """For each change that clearly hurt: what it was, the right cause's share, and the slices' columns."""
     changes = [("inputs", name) for name in world.tilts] + [("rule", name) for name in world.slices]
     for (cause, change), size in itertools.product(changes, WINDOWS):
         strength = str(rng.choice(list(STRENGTHS)))

@@ -1,6 +1,7 @@
-"""The unlabelled rows that are most worth labelling: doubtful or novel, and unlike one another."""
+"""The unlabelled rows that are most worth labelling: to learn from, or to measure the user's model by."""
 
 from collections.abc import Iterable, Iterator
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
@@ -9,8 +10,11 @@ from ..arrays import Floats, Ints
 from ..errors import SettingsError
 from ..features.past import read_features
 from ..performance.labels import KnownLabels
+from ..performance.measuring_draw import drawn_rows
+from ..performance.pool import check_window, label_name, own_name
 from ..sources.schema import ROW, TIME
 from ..store.history import History
+from ..wording import shown
 
 CHOICE = 10
 """Without named windows, the latest are searched until there are this many unlabelled rows for each one wanted."""
@@ -20,17 +24,30 @@ MOST_SPREAD = 2000
 """Of a longer list, only this many first rows are chosen for variety as well."""
 
 
-def rows_to_label(history: History, count: int, windows: Iterable[int] | None = None) -> pa.Table:
+def rows_to_label(
+    history: History,
+    count: int,
+    windows: Iterable[int] | None = None,
+    *,
+    purpose: Literal["learn", "measure"] = "learn",
+    metric: str | None = None,
+    seed: int | None = None,
+) -> pa.Table:
     """List the unlabelled rows that are most worth labelling.
 
     Args:
         history: A store, from `open_store`.
         count: How many rows to list. There are fewer if fewer lack a label.
         windows: The numbers of the windows to choose from. By default, the latest.
+        purpose: "learn" lists rows that are doubtful or novel, and unlike one another. "measure" draws rows at random,
+            with known chances, so that `measure_sample` can tell your model's metrics from their labels.
+        metric: For measuring, the metric that should come out most precisely. By default, the one that matters.
+        seed: Another seed gives another list. By default, the store's.
 
     Returns:
         An Arrow table, the worthiest row first: `rank`, `row`, `window`, `priority`, `prediction`, `confidence`, and
         the source's columns. The label column is empty. Once it is filled in, the table can be given as `labels`.
+        For measuring, the order is random, and `chance` and `draw` take the place of the three after `window`.
 
     >>> import driftscope, numpy as np, pyarrow as pa
     >>> x = np.random.default_rng(0).normal(size=300)
@@ -44,20 +61,34 @@ def rows_to_label(history: History, count: int, windows: Iterable[int] | None = 
     """
     if count < 1:
         raise SettingsError(f"The number of rows to label must be at least 1, not {count}.")
+    if purpose not in ("learn", "measure"):
+        raise SettingsError(f"The purpose must be 'learn' or 'measure', not {shown(str(purpose))}.")
+    if seed is not None and seed < 0:
+        raise SettingsError(f"The seed must be 0 or more, not {seed}.")
+    rng = np.random.default_rng([history.settings.seed if seed is None else seed, len(history)])
+    if purpose == "learn":
+        if metric is not None:
+            raise SettingsError("A metric only steers a draw for measuring. Add --measure, or leave --metric out.")
+        return _with_source(history, _worthiest(history, count, windows, rng))
+    drawn = _with_source(history, drawn_rows(history, count, windows, metric, rng))
+    label = label_name(history.schema)
+    return drawn if label in drawn.column_names else drawn.append_column(label, pa.nulls(len(drawn), pa.string()))
+
+
+def _worthiest(history: History, count: int, windows: Iterable[int] | None, rng: np.random.Generator) -> pa.Table:
     found = []
     for table in _unlabelled(history, windows):
         found.append(table)
         if windows is None and sum(map(len, found)) >= CHOICE * count:
             break
     candidates = pa.concat_tables([_candidates_schema(history).empty_table(), *found])
-    rng = np.random.default_rng([history.settings.seed, len(history)])
     order = np.lexsort((rng.random(len(candidates)), -candidates["priority"].to_numpy()))
     shortlist = candidates.take(order[: max(count, SHORTLIST * min(count, MOST_SPREAD))])
     if len(shortlist):
         groups, back = _by_window(shortlist)
         matrix = np.concatenate([read_features(history, window, at).matrix for window, at in groups.items()])[back]
         shortlist = shortlist.take(diverse_rows(matrix, shortlist["priority"].to_numpy(), count, rng))
-    return _with_source(history, shortlist)
+    return shortlist
 
 
 def diverse_rows(matrix: Floats, priorities: Floats, count: int, rng: np.random.Generator) -> Ints:
@@ -92,8 +123,7 @@ def _unlabelled(history: History, windows: Iterable[int] | None) -> Iterator[pa.
     known, schema = KnownLabels(history), _candidates_schema(history)
     numbers = range(len(history)) if windows is None else sorted(set(windows))
     for index, window in reversed(list(enumerate(numbers))):
-        if not 0 <= window < len(history):
-            raise SettingsError(f"There is no window {window}. The store has {len(history)}, numbered from 0.")
+        check_window(history, window)
         if (line := history.summary(window)).state != "ok" or line.label_coverage == 1:
             continue
         if (results := _results(history, known, window)) is None:
@@ -138,10 +168,6 @@ def _with_source(history: History, chosen: pa.Table) -> pa.Table:
     pieces = [history.rows(window).take(at) for window, at in groups.items()]
     source = (pa.concat_tables(pieces).take(back) if pieces else history.schema.arrow().empty_table()).drop_columns(ROW)
     own = chosen.drop_columns("position").add_column(0, "rank", pa.array(np.arange(1, len(chosen) + 1)))
-    columns, times = {}, [("time", source[TIME])] if TIME in source.column_names else []
-    # The source's names are the ones that `--labels` looks for, so ours give way.
-    for name, column in [*zip(own.column_names, own.columns, strict=True), *times]:
-        while name in source.column_names:
-            name = f"driftscope_{name}"
-        columns[name] = column
+    own = own.append_column("time", source[TIME]) if TIME in source.column_names else own
+    columns = {own_name(name, history.schema): own[name] for name in own.column_names}
     return pa.table(columns | {name: source[name] for name in source.column_names if name != TIME})

@@ -2,7 +2,8 @@
 
 The usual rows and the window's are reweighted to the inputs that they have in common. What is left of the fall between
 them is due to a changed rule: like inputs no longer get like labels. The rest is due to other inputs. This is DISDE, by
-Cai, Namkoong and Yadlowsky, with its two terms for the inputs added up.
+Cai, Namkoong and Yadlowsky, with its two terms for the inputs added up. A part that is within its sampling noise gets
+no share, so that nobody retrains a model for nothing.
 """
 
 from collections.abc import Collection
@@ -32,9 +33,11 @@ LEAST_OVERLAP = 0.03
 
 class Split(NamedTuple):
     rule: float
-    """The rule's share of the fall."""
-    error: float
-    """Its standard error; infinite if the sides have too few inputs in common."""
+    low: float
+    high: float
+    """The rule's share of the fall, and its 95% interval."""
+    is_comparable: bool = True
+    """Whether the sides have enough inputs in common."""
 
 
 def why_it_fell(
@@ -92,7 +95,7 @@ def why_it_fell(
 def _sample(rows: Scored, measured: Measured, most: int, rng: np.random.Generator) -> tuple[Scored, Ints]:
     """Labelled rows with a mean weight of 1, and their positions. A sample favours those that move the metric."""
     at = np.flatnonzero(rows.is_judged)
-    chances = np.ones(len(at))
+    chances: Floats = np.ones(len(at))
     if len(at) > most:
         weights, influence = rows.weights[at], measured.influence[at]
         sizes = weights / weights.sum() + np.abs(influence) / (np.abs(influence).sum() or 1)
@@ -128,17 +131,28 @@ def _split(metric: str, rows: Scored, is_now: Bools, factors: Floats) -> Split |
     if usual is None or now is None or (fall := worsening(metric, usual.value, now.value)) <= 0:
         return None
     if common_usual is None or common_now is None or np.average(factors, weights=rows.weights) < LEAST_OVERLAP:
-        return Split(0.0, np.inf)
-    rule = min(max(worsening(metric, common_usual.value, common_now.value) / fall, 0.0), 1.0)
-    pairs = ((common_usual, usual), (common_now, now))
-    variance = sum(np.square(common.influence - rule * whole.influence).sum() for common, whole in pairs)
-    return Split(rule, float(np.sqrt(variance) / fall))
+        return Split(0.0, 0.0, 1.0, is_comparable=False)
+    rule, pairs = worsening(metric, common_usual.value, common_now.value), ((common_usual, usual), (common_now, now))
+
+    def variance(share: float) -> float:
+        """Of the rule's part less a share of the fall."""
+        return float(sum(np.square(common.influence - share * whole.influence).sum() for common, whole in pairs))
+
+    of_rule, of_inputs = _beyond_noise(rule, variance(0)), _beyond_noise(fall - rule, variance(1))
+    share = of_rule / (of_rule + of_inputs) if of_rule + of_inputs else min(max(rule / fall, 0.0), 1.0)
+    error = variance(share) ** 0.5 / fall
+    return Split(share, min(max(rule / fall - Z * error, 0.0), share), max(min(rule / fall + Z * error, 1.0), share))
+
+
+def _beyond_noise(part: float, variance: float) -> float:
+    """Nothing of a part that may well be noise, and nearly all of one that is clear: the non-negative garrote."""
+    return max(part - 2 * variance / part, 0.0) if part > 0 else 0.0
 
 
 def _causes(metric: str, split: Split, moved: list[str], is_clear: bool) -> list[str]:
     change = f"the {'rise' if metric in LOSSES else 'fall'} in {TITLES[metric]}"
     led_by = f" ({in_prose([one_line(name) for name in moved], 4)} moved most)" if moved else ""
-    if np.isinf(split.error):
+    if not split.is_comparable:
         return [
             f"The inputs are unlike nearly all usual ones{led_by}, so {change} is put down to them.",
             "Whether the rule changed too cannot be told. Check first that the inputs are not broken.",
@@ -149,13 +163,12 @@ def _causes(metric: str, split: Split, moved: list[str], is_clear: bool) -> list
     first, second = (rule, inputs) if split.rule >= 0.5 else (inputs, rule)
     amount = "Nearly all" if larger >= 0.9 else f"About {larger:.0%}"
     sentences = [f"{amount} of {change} comes from {first}."]
-    if larger < 0.9 and 1 - larger > split.error:
+    if larger < 0.9:
         sentences.append(f"The rest comes from {second}.")
     if not is_clear:
         sentences.append(f"With so few labels, {change} may be chance, so this is only a hint.")
-    elif Z * split.error > 0.3:
-        low = max(larger - Z * split.error, 0)
-        sentences.append(f"With so few labels this is rough: that share could be as low as {low:.0%}.")
+    elif larger - (low := split.low if split.rule >= 0.5 else 1 - split.high) > 0.3:
+        sentences.append(f"This is rough, and more labels would tell better: that share could be as low as {low:.0%}.")
     return sentences
 
 

@@ -4,8 +4,8 @@ With π = P(window | x) for two sides of equal total weight, the usual rows get 
 then stand for the inputs that the two have in common.
 
 π comes from a small logistic regression, because its weights make the two sides' means of its terms equal. The terms
-are what is most likely to matter: two classifiers of the side, the expected loss, and the columns that moved most. Those
-that are learned are cross-fitted: a row's term comes from a model that has not seen the row.
+are what is most likely to matter: two classifiers of the side, the expected loss, and the columns that moved most.
+Those that are learned are cross-fitted: a row's term comes from a model that has not seen the row.
 """
 
 import warnings
@@ -45,31 +45,30 @@ def overlap(
     weights = rows.weights * len(rows) / 2 / np.where(is_now, is_now.sum(), (~is_now).sum())
     folds, answers = random_folds(len(rows), FOLDS, rng), _answers(rows)
     if not len(inputs):
-        terms = np.column_stack([_curves(column) for column in _margins(answers, rows.task.numeric).T])
-        return Overlap(_factors(terms, is_now, weights), [])
+        return Overlap(_factors(_curves(_margin(answers, rows.task.numeric)), is_now, weights), [])
 
     inputs = inputs[~_is_bystander(rows, features, inputs, is_now, losses)]
     if not len(inputs):
         return Overlap(np.ones(len(rows)), [])
     shifts, *others = associations(features, inputs, np.array([is_now, losses, *answers.T[:3]], dtype=float))
-    # Rows that were drawn by their loss look shifted without their weights, so only those that stay apart are named.
     chosen = strongest(np.maximum(2 * shifts, others[0]), MOST_COLUMNS)
     bases = {int(at): _basis(features, int(inputs[at])) for at in chosen}
     moved = [int(at) for at in chosen[strongest(shifts[chosen], 4)] if shifts[at] > CLEAR]
 
     telling = inputs[strongest(np.max(others[1:], axis=0), MOST_DIMENSIONS)]
     matrix = features.matrix[:, np.flatnonzero(np.isin(features.origins, telling))[: 2 * MOST_DIMENSIONS]]
-    margins = _margins(_linear_copy(matrix.astype(np.float64), answers, folds), rows.task.numeric)
-    curves = [_curves(column) for column in margins.T]
-    table = np.column_stack([features.values[:, inputs[chosen]], margins])
+    margin = _margin(_linear_copy(matrix.astype(np.float64), answers, folds), rows.task.numeric)
+    curves = _curves(margin)
+    table = np.column_stack([features.values[:, inputs[chosen]], margin])
     table = table[:, ~np.isnan(table).all(axis=0)]
     terms = [
         _boosted(table, 1.0 * is_now, weights, folds),
         _boosted(table, losses, weights, folds),
-        _log_odds(np.column_stack([*bases.values(), *curves]), is_now, weights, folds),
-        *curves,
+        _log_odds(np.column_stack([*bases.values(), curves]), is_now, weights, folds),
+        curves,
         *(bases[at] for at in moved[: 1 + int(min(is_now.sum(), (~is_now).sum())) // 150]),
     ]
+    # Rows that were sampled by their loss can look shifted without their weights.
     names = [features.variables[inputs[at]].source for at in moved if _differs(bases[at], is_now, weights)]
     return Overlap(_factors(np.column_stack(terms), is_now, weights), list(dict.fromkeys(names)))
 
@@ -98,16 +97,18 @@ def _answers(rows: Scored) -> Floats:
         found = np.log(rows.scores.clip(1e-4)) if rows.task.are_probabilities else rows.scores
         found = found[:, strongest(np.nan_to_num(rows.scores).sum(axis=0), MOST_CATEGORIES)]
     else:
-        common = strongest(1.0 * np.bincount(np.nan_to_num(rows.predictions).astype(np.intp), minlength=2), 20)
+        common = strongest(
+            1.0 * np.bincount(np.nan_to_num(rows.predictions).astype(np.intp), minlength=2), MOST_CATEGORIES
+        )
         found = 1.0 * (rows.predictions[:, None] == common)
     return np.nan_to_num(found if rows.task.numeric else found - found.mean(axis=1, keepdims=True))
 
 
-def _margins(answers: Floats, numeric: bool) -> Floats:
+def _margin(answers: Floats, numeric: bool) -> Floats:
     """The answer itself for a number or two classes. For more, the lead of the first class over the second."""
     if numeric or answers.shape[1] == 2:
-        return answers[:, :1]
-    return np.diff(np.sort(answers, axis=1)[:, -2:], axis=1)
+        return answers[:, 0]
+    return np.diff(np.sort(answers, axis=1)[:, -2:], axis=1)[:, 0]
 
 
 def _splits(folds: Ints) -> Iterator[tuple[Bools, Bools]]:

@@ -21,11 +21,12 @@ def inclusion_chances(sizes: Floats, count: int) -> Floats:
 
 
 def systematic_draw(chances: Floats, order: Ints, rng: np.random.Generator) -> Ints:
-    """The rows drawn, in `order`. They are spread along it as evenly as a sample with one row per stratum.
+    """The rows drawn. They are spread along `order` as evenly as a sample with one row per stratum.
 
     The chances are laid end to end in that order, and a row is drawn if it covers one of the points u, u + 1, u + 2, …
-    for one uniform u.
+    for one uniform u. Rows are first shuffled between neighbouring points, or few samples would be possible.
     """
+    order = order[np.lexsort((rng.random(len(order)), np.floor(np.cumsum(chances[order]) - chances[order] / 2)))]
     ends = np.cumsum(chances[order])
     points = rng.random() + np.arange(round(float(chances.sum())))
     return order[np.unique(np.searchsorted(ends, points, side="right").clip(max=len(order) - 1))]

@@ -119,7 +119,7 @@ def _contrast(metric: str, rows: Scored, is_now: Bools, inside: Bools, rest: Boo
         value, low, high = measured.figure
         worse = sign if metric in LOSSES else -sign
         excess += worse * value
-        # The side of the interval that speaks against the slice. Unlike the variance, it is not 0 for a share of 0 or 1.
+        # The side of the interval that speaks against the slice. Unlike the variance, it is not 0 at 0% or 100%.
         variance += ((value - ((low if worse > 0 else high) or 0.0)) / Z) ** 2
     z = excess / max(variance**0.5, 1e-12)
     return Contrast((usual or rest_usual).value, now.value, rest_usual.value, rest_now.value, usual is None, z)
