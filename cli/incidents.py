@@ -129,7 +129,7 @@ def print_listing(found: Sequence[Listed], streams: Streams, only_open: bool) ->
         if group:
             out.print(title, style="bold")
             for one in group:
-                _print_brief(one, with_figures=True)
+                _print_brief(one, with_figures=one.incident.is_page)
     stores = streams.values()
     if not any("drift" in store.settings.stages for store in stores):
         out.print("This store has no incidents, since its --stages leaves out drift.")
@@ -148,7 +148,7 @@ def print_in_full(listed: Listed, path: Path) -> None:
     began = None if incident.began is None else f"row {incident.began:,}"
     facts = {
         "Kind": f"{incident.kind}: {incident.diagnosis.replace('-', ' ')}",
-        plural(len(incident.columns), "Column"): ", ".join(incident.columns),
+        plural(len(incident.columns), "Column"): ", ".join(incident.columns) * (incident.diagnosis != "performance"),
         "Where": " and ".join(f"{name} is {shown(value)}" for name, value in (incident.where or {}).items()),
         "Began": ", ".join(filter(None, [began, (incident.began_time or "").replace("T", " ")])),
         "Touched": incident.share and f"{percent(incident.share)} of the rows of window {incident.opened}",
@@ -181,7 +181,7 @@ def _print_impact(incident: Incident) -> None:
     print_hanging(Text("  Impact", "bold"), Text(printable(lead)), _INDENT)
     width = max((len(heading(name)) for name in found), default=0)
     if found:
-        out.print(f"{'':{_INDENT + width}}{'Usual':>10}{'Now':>10}", style="dim")
+        out.print(f"{'':{_INDENT + width}}{'Usual':>10}{'During':>10}", style="dim")
     for name, change in found.items():
         usual, now = exact_text(name, change["usual"]), exact_text(name, change["now"])
         out.print(f"{'':{_INDENT}}{heading(name):{width}} {usual:>9} {now:>9}")

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.drift.tables import KINDS
 from ..core.errors import StoreError
 from ..core.evaluation.impact_words import costs_the_model, subject_of
-from ..core.evaluation.own_score import OwnScore
+from ..core.evaluation.own_score import IN_DOUBT, OwnScore
 from ..core.store.incident import TABLE, Incident, gravest_first, table_incidents
 from ..core.store.summary import Severity, Summary
 from ..core.windows.window import REFERENCE
@@ -47,12 +47,12 @@ def most_pressing(incidents: Iterable[Incident], new: Collection[str] | None = N
 
 
 def verdict(store: "Store", window: int) -> Verdict:
-    """Unless an incident leads, which says itself what it costs, the detail begins with the user's model."""
+    """Unless an incident or a label alarm tells of it, the detail begins with the user's model."""
     said = _of_data(store, window)
     score = None if window == REFERENCE or said.incident else OwnScore.of(store.summary(window))
-    if score is None:
+    if score is None or "Your model" in said.detail:
         return said
-    doubt = " That estimate is in doubt." * bool(score.doubt)
+    doubt = f" {IN_DOUBT}" * bool(score.doubt)
     return replace(said, detail=f"{score.sentence(store)}{doubt} {said.detail}".rstrip())
 
 
@@ -123,14 +123,14 @@ def _calm(store: "Store", window: int, known: list[Incident]) -> Verdict:
     )
     if summary.incidents or summary.alarm:
         return Verdict("Quiet", "info", f"Nothing sudden in window {window}", detail)
-    usual = f"Its {summary.rows:,} rows are in line with the recent past and the reference."
+    usual = f"The {summary.rows:,} rows are in line with the recent past and the reference."
     return Verdict("Quiet", "ok", f"No incident in window {window}", f"{detail} {usual}".lstrip())
 
 
 def _undrifted(store: "Store", window: int) -> Verdict:
     recent = flags(store, "alarm")[max(window - RECENT, 0) : window]
     before = f" Alarms in the {count(len(recent), 'window')} before it: {recent.sum()}." if recent.any() else ""
-    detail = f"Its {store.summary(window).rows:,} rows are in line with the reference.{before}"
+    detail = f"The {store.summary(window).rows:,} rows are in line with the reference.{before}"
     return Verdict("Quiet", "ok", f"No drift in window {window}", detail)
 
 

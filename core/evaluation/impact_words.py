@@ -2,7 +2,7 @@
 
 from typing import cast
 
-from ..performance.metric_names import TITLES, metric_text
+from ..performance.metric_names import TITLES, metric_text, worsening
 from ..store.impact import Change, Effect, Impact
 from ..store.incident import Incident
 from ..wording import percent
@@ -13,7 +13,7 @@ EFFECTS: dict[Effect, str] = {
     "none": "not affected",
     "unknown": "effect unknown",
 }
-MOST_METRICS = 4
+MOST_METRICS = 3
 """In a line of text."""
 
 
@@ -45,9 +45,14 @@ def effect_text(impact: Impact) -> str:
 
 
 def changes(impact: Impact) -> dict[str, Change]:
-    """The impact's own metric first."""
-    known = (name for name in TITLES if name in impact["metrics"])
-    return {name: impact["metrics"][name] for name in sorted(known, key=lambda name: name != impact["metric"])}
+    """The impact's own metric first, and then those that lost the largest part of their usual value."""
+
+    def place(name: str) -> tuple[bool, float]:
+        change = impact["metrics"][name]
+        lost = worsening(name, change["usual"], change["now"]) / (max(change["usual"], change["now"]) or 1)
+        return name != impact["metric"], -lost
+
+    return {name: impact["metrics"][name] for name in sorted(filter(TITLES.get, impact["metrics"]), key=place)}
 
 
 def figures_sentence(incident: Incident) -> str | None:

@@ -13,6 +13,8 @@ from ..wording import percent, significant
 
 FULL_COVERAGE = 0.9
 """From this share of labelled rows on, a measured figure stands for its whole window."""
+MARKS = {"~": "estimated without labels", "?": "the estimate is in doubt"}
+IN_DOUBT = "That estimate is in doubt."
 
 
 def has_own_model(history: History) -> bool:
@@ -41,7 +43,11 @@ def is_percentage(metric: str) -> bool:
 
 def exact_text(metric: str, value: float) -> str:
     """With one digit more than a sentence has, for figures that stand side by side."""
-    return f"{value:.1%}" if is_percentage(metric) else significant(value) if metric in LOSSES else f"{value:.3f}"
+    if is_percentage(metric):
+        return f"{value:.1%}"
+    if metric not in LOSSES:
+        return f"{value:.3f}"
+    return f"{value:#.3g}" if 0 < value < 99.95 else significant(value)
 
 
 def interval_text(metric: str, figure: Figure) -> str:
@@ -110,9 +116,6 @@ class OwnScore:
         return f"{subject} is {value}{f' ({notes})' * bool(notes)}{f', against {usual}' * bool(usual)}."
 
 
-MARKS = {"~": "estimated without labels", "?": "the estimate is in doubt"}
-
-
 def last_having(history: History, measure: str, until: int) -> Summary | None:
     """The newest window up to `until` that has a measure, or else the reference if that has it. Labels may lag."""
     values = history.measure(measure)[: until + 1]
@@ -132,7 +135,7 @@ def newest_sentences(history: History) -> list[str]:
     if (window := history.last_scored()) == REFERENCE:
         return []
     score = OwnScore.of(history.summary(window))
-    said = [score.sentence(history, in_full=True), score.doubt] if score else []
+    said = [score.sentence(history, in_full=True), score.doubt and f"{IN_DOUBT} {score.doubt}"] if score else []
     if (score is None or score.is_estimated) and (last := last_measured(history, window)):
         again = f"The last measured {TITLES[last.metric]} is {last.text}, in window {last.line.window}."
         said.append(again if score else f"{last.sentence(history, in_full=True)} Later windows have no labels.")

@@ -85,6 +85,6 @@ def test_incidents_show_their_impact(monkeypatch, tmp_path):
     assert figures in said("incidents", outcome.store) and figures in markdown(outcome)
     lines = said("incidents", outcome.store, "s1")
     at = lines.index(f"Impact Your model: hurt, measured, in the rows with site = {NORTH}")
-    assert lines[at + 1 : at + 4] == ["Usual Now", "Recall 57.0% 0.0%", "Accuracy 90.0% 85.0%"]
+    assert lines[at + 1 : at + 4] == ["Usual During", "Recall 57.0% 0.0%", "Accuracy 90.0% 85.0%"]
     assert any(line.endswith("new: recall; standing: x") for line in said("status", outcome.store))
     assert json.loads("".join(said("metrics", outcome.store)))["model_incidents"] == 2

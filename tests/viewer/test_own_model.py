@@ -7,14 +7,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from driftscope.core.store.incident import Incident
+from driftscope.core.store.incident import Incident, read_incidents
 from driftscope.core.store.reader import Store
+from driftscope.viewer.report.own_model import own_model_sections
 from driftscope.viewer.report.page import report_html
 from driftscope.viewer.state import TOPICS, ViewerState
 from driftscope.viewer.views.incidents.impact import effect_cell, impact_html
 from driftscope.viewer.views.overview.tables import figures_html
 from driftscope.viewer.views.prediction.view import PredictionView
-from scored_streams import IMPACT, NORTH, SCORED, UNLABELLED, YES, scored_frame, scored_stream
+from scored_streams import FAILS, IMPACT, NORTH, SCORED, UNLABELLED, YES, scored_frame, scored_stream
 from sklearn.calibration import calibration_curve
 from sklearn.metrics import confusion_matrix, recall_score, roc_auc_score
 from viewer_stores import built
@@ -77,6 +78,33 @@ def test_the_overview_and_the_model_tab_lead_with_it(open_viewer, scored, window
     assert viewer.page.locator("img").count() == 0
 
 
+def test_a_fallen_metric_has_its_evidence_and_can_be_decided_on(open_viewer, scored, windows, tmp_path):
+    def fallen():
+        (incident,) = (one for one in read_incidents(Store(path)) if one.is_page)
+        return incident
+
+    path = shutil.copytree(scored, tmp_path / "store")
+    viewer = open_viewer(path, window=FAILS)
+    assert (fallen().diagnosis, fallen().where) == ("performance", {"site": NORTH})
+    assert "hurt measured" in viewer.text("incident-list") and "label alarm" not in viewer.page.inner_text("#detail")
+    assert viewer.data("own-metric-incidents")["left"] == [FAILS - 0.5]
+
+    viewer.tab("incidents")
+    north = [recall(windows[n][windows[n].site == NORTH]) for n in range(UNLABELLED)]
+    assert viewer.data("incident-course-0")["y"][:UNLABELLED] == pytest.approx(north)
+    assert NORTH in viewer.text("incident-impact") and "A changed rule" in viewer.text("incident-impact")
+    assert YES[:12] in viewer.text("incident-confusions") and YES in viewer.text("incident-examples")
+    assert viewer.page.locator("img").count() == 0
+    assert viewer.press("Acknowledge") and fallen().state == "acknowledged"
+    viewer.press("Mute").element("incident-mute").get_by_text("until it is unmuted").click()
+    assert viewer.settle() and fallen().state == "muted"
+    assert viewer.press("Accept as normal") and fallen().accepted
+
+    page = report_html(Store(scored), FAILS)
+    assert page.index("Impact on the model") < page.index("Its errors") < page.index('id="own-model"')
+    assert NORTH not in page and YES not in page and "Example rows" not in page
+
+
 @pytest.mark.parametrize(
     ("settings", "said"),
     [
@@ -114,14 +142,14 @@ def test_the_report_has_it_before_the_drift(scored, windows):
     names = re.findall(r'<section id="([\w-]+)"', page)
     assert names[:6] == ["incidents", "own-model", "own-metrics", "confusion", "calibration", "heat-map"]
     assert f"Recall {recall(windows[2]):.1%}" in words(page[: page.index('id="confusion"')])
-    assert YES not in page
+    assert YES not in page and "model" not in names
 
 
 def test_the_report_names_no_class_of_a_few_rows(tmp_path):
     table = scored_stream()[:1800]
     table.loc[1700, "label"] = "Jane Doe"
-    page = report_html(Store(built(tmp_path / "store", table, **SCORED | {"stages": "performance"})))
-    confusion = page[page.index('id="confusion"') :].partition("</section>")[0]
+    store = Store(built(tmp_path / "store", table, **SCORED | {"stages": "performance"}))
+    ((confusion,),) = (section.parts for section in own_model_sections(store, 0) if section.name == "confusion")
     assert "a rare class" in confusion and "Jane" not in confusion
 
 
@@ -130,8 +158,8 @@ def test_an_impact_is_shown_in_figures():
     incident = Incident(**known, title="", reasons=[], examples=[], compared_with=[], where={"site": NORTH})
     assert not impact_html(incident) and not effect_cell(incident)
     shown = impact_html(replace(incident, impact=IMPACT))
-    for phrase in ("hurt Measured", "Recall 57.0% 0.0% Accuracy", "x 42%", "same inputs 75%", "30% 60.0% 10.0%"):
+    for phrase in ("hurt Measured", "Recall 57.0% 0.0% Accuracy", "x 42%", "A changed rule 75%", "30% 60.0% 10.0%"):
         assert phrase in words(shown)
-    assert NORTH not in shown and "changed rule" not in shown
+    assert NORTH not in shown and "Three quarters" not in shown
     stand_in = IMPACT | {"model": "stand-in", "basis": "estimated", "effect": "none", "metrics": {}, "why": None}
     assert words(effect_cell(replace(incident, impact=stand_in))) == "not affected estimated, stand-in"

@@ -17,7 +17,7 @@ from ..views.incidents.course_figure import course_figure, course_key
 from ..views.incidents.distribution_figure import distribution_layout, periods_key
 from ..views.incidents.evidence import DISTRIBUTION_HINT
 from ..views.incidents.facts import confusions_html, evidence_html, examples_html, figures_html
-from ..views.incidents.impact import impact_html
+from ..views.incidents.impact import TITLE, impact_html
 from ..views.incidents.listing import incidents_html
 from ..views.overview import heat_map
 from ..views.own_model.tables import CONFUSION_HINT
@@ -40,7 +40,6 @@ def incident_sections(stream: StoredStream, window: int, with_rows: bool) -> Ite
         yield Section(f"incident-{place}", title, hint, parts)
     hint = "Sudden changes up to this window, the open ones first and with a dot."
     yield Section("incidents", "Incidents", hint, (incidents_html(store, incidents, window, linked=False),))
-    yield from heat_map_section(store, window)
 
 
 def heat_map_section(store: Store, window: int) -> Iterator[Section]:
@@ -59,7 +58,7 @@ def _in_full(stream: StoredStream, incident: Incident, window: int, with_rows: b
     yield evidence_html(incident)
     yield figures_html(incident, window)
     if impact := impact_html(incident):
-        yield impact
+        yield html("<h3>{}</h3>{}", TITLE, impact)
     if column is not None and sample.during.any():
         yield html('<h3>Before and during</h3><p class="hint">{}</p>{}', DISTRIBUTION_HINT, periods_key(sample))
         yield distribution_layout(sample, Distribution.of(sample, column, LEAST_NAMED))
@@ -69,5 +68,5 @@ def _in_full(stream: StoredStream, incident: Incident, window: int, with_rows: b
     yield course_figure(sample, course, column)
     if confusions := confusions_html(sample, LEAST_NAMED):
         yield html('<h3>Its errors</h3><p class="hint">{}</p>{}', CONFUSION_HINT, confusions)
-    if with_rows and incident.examples:
+    if with_rows and sample.examples:
         yield html("<h3>Example rows</h3>{}", examples_html(sample))

@@ -21,7 +21,6 @@ from ...core.windows.window import REFERENCE
 from ..theme.parts import CONTENT_CSS, THEME, TOKENS_CSS, asset
 from ..verdict import verdict
 from ..views.overview.tables import figures_html
-from .own_model import own_model_sections
 from .sections import sections
 
 
@@ -50,8 +49,6 @@ def report_html(
     if not 0 <= window < len(store):
         raise SettingsError(f"There is no window {window}. Choose one from 0 to {len(store) - 1}.")
     shown = list(sections(StoredStream(store), window, rows, progress))
-    place = next(at for at, section in enumerate(shown) if not section.name.startswith("incident"))
-    shown[place:place] = own_model_sections(store, window)
     models = [part for section in shown for part in section.parts if isinstance(part, UIElement)]
     script, holders = components(models, theme=THEME)
     holder_of = {id(model): Markup(holder) for model, holder in zip(models, holders, strict=True)}

@@ -13,7 +13,6 @@ from ...core.explain.stored import StoredStream
 from ...core.explain.stream import Progress
 from ...core.explain.through_time import ThroughTime
 from ...core.sources.schema import ROW, TIME
-from ...core.store.reader import Store
 from ..notices import unscored
 from ..outcomes import flags
 from ..theme.parts import beside, stack
@@ -25,11 +24,11 @@ from ..views.features.histogram_figure import HistogramFigure
 from ..views.features.profile_figure import ProfileFigure
 from ..views.features.shift_figure import ShiftFigure
 from ..views.features.sides import Side
-from ..views.overview.chart import chart_key, timeline_figure
+from ..views.overview.chart import chart_key, degree_hint, timeline_figure
 from ..views.overview.tables import REASONS_HINT, columns_html, quality_html, reasons_html
-from ..views.prediction.accuracy import no_scores
-from .accuracy import Accuracy
-from .incidents import incident_sections
+from .accuracy import ensemble_sections
+from .incidents import heat_map_section, incident_sections
+from .own_model import own_model_sections
 from .section import LEAST_NAMED, Section
 
 COMPARED, PROFILED, THROUGH_TIME, CLOSE_UP = 8, 2, 5, 3
@@ -40,8 +39,10 @@ MOST_ROW_COLUMNS = 12
 def sections(stream: StoredStream, window: int, rows: int, progress: Progress | None) -> Iterator[Section]:
     store = stream.store
     yield from incident_sections(stream, window, with_rows=rows > 0)
+    yield from own_model_sections(store, window)
+    yield from heat_map_section(store, window)
     alarms = f"{int(flags(store, 'alarm').sum()):,} of {count(len(store), 'window')} were unlike the reference. "
-    hint = "The higher the line, the less a window is like the rows the model learned from. This window is shaded."
+    hint = f"{degree_hint(store)} This window is shaded."
     hint = alarms * ("drift" in store.settings.stages) + hint
     yield Section("timeline", "Drift over time", hint, (chart_key(store), timeline_figure(store, window)))
     scored = unscored(store, window) is None
@@ -61,7 +62,7 @@ def sections(stream: StoredStream, window: int, rows: int, progress: Progress | 
         yield _comparison(stream, window)
     if stream.columns:
         yield from _through_time(stream, window, findings)
-    yield _accuracy(store, window)
+    yield from ensemble_sections(store, window)
     if scored:
         hint = "The most to blame first. The p-value decides; the distances describe."
         yield Section("columns", "Columns", hint, (columns_html(store, window),))
@@ -134,14 +135,6 @@ def _histograms(
     figure.mark_window(drawing, window)
     figure.mark_changes(drawing, findings)
     return drawing.key(), figure.plot
-
-
-def _accuracy(store: Store, window: int) -> Section:
-    accuracy = Accuracy(store)
-    if not accuracy.scores:
-        return Section("model", "The model", "", (no_scores(store),))
-    parts = key_html(accuracy.key()), accuracy.figure(window)
-    return Section("model", f"The model: {accuracy.title.lower()}", accuracy.hint, parts)
 
 
 def _rows(stream: StoredStream, window: int, most: int) -> Section:

@@ -16,7 +16,7 @@ from ..stored import StoredStream
 from ..stream import Progress
 from ..values import Values, correlation
 from .extent import Extent, inside_slice
-from .scores import SliceScores
+from .scores import SliceScores, worst_rows
 
 MOST_WINDOWS, MOST_BEFORE, MOST_COLUMNS, MOST_DERIVED = 70, 14, 12, 4
 ROWS_A_SIDE = 2_000
@@ -67,6 +67,7 @@ class IncidentSample:
         self.columns = [name for source in sources for name in self._telling(source)]
         """What can be drawn, the cause first. Text and images give the derived numbers that moved most."""
         self.scores = SliceScores.of(stream.store, extent, self.windows, self.usual)
+        self.examples = self.incident.examples or worst_rows(stream.store, extent)
 
     def values(self, column: str) -> Values:
         return Values.of(self.table, column)

@@ -14,9 +14,12 @@ from ...performance.metric_names import TITLES
 from ...performance.metrics import measure
 from ...performance.past import PastScores
 from ...performance.tables import MOST_CLASSES, confusion
+from ...sources.schema import ROW
 from ...store.history import History
 from ...store.incident import Incident
 from .extent import Extent, inside_slice
+
+MOST_EXAMPLES = 5
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,23 @@ class SliceScores:
         if counts is None or not counts.any(axis=(1, 2)).all():
             return cls(metric, figures, None)
         return cls(metric, figures, (Confusion(classes, counts[0]), Confusion(classes, counts[1])))
+
+
+def worst_rows(history: History, extent: Extent) -> list[int]:
+    """Of a fallen metric's first labelled window, the rows with the largest errors, or wrong with most confidence."""
+    if extent.incident.diagnosis != "performance":
+        return []
+    past = PastScores(history)
+    for window in filter(past.holds, extent.windows):
+        rows = past.scored(window)
+        errors = np.abs(rows.labels - rows.predictions)
+        if not rows.task.numeric:
+            errors = np.sign(errors) * np.nan_to_num(rows.confidences, nan=1)
+        covered = extent.during(history, window) & inside_slice(history, window, extent.incident)
+        if len(wrong := np.flatnonzero(covered & (errors > 0))):
+            worst = wrong[np.argsort(-errors[wrong], kind="stable")[:MOST_EXAMPLES]]
+            return history.rows(window, [ROW])[ROW].take(worst).to_pylist()
+    return []
 
 
 def metric_of(history: History, incident: Incident) -> str | None:

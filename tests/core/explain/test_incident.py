@@ -139,6 +139,9 @@ def test_a_fallen_metric_is_drawn_inside_and_outside_its_slice(late):
     assert (
         touched_rows(store, sample.extent, FAILS, 1000)[0].tolist() == during.key[during.label != during.guess].tolist()
     )
+    wrong = during[(during.window == FAILS) & (during.label != during.guess)]
+    sureness = (wrong.chance - 0.5).abs()
+    np.testing.assert_allclose(sureness[sample.examples], sureness.nlargest(5))
 
 
 def test_the_labels_share_counts_late_labels_and_no_row_without_one(late):

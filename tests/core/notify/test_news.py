@@ -8,7 +8,7 @@ from driftscope.core.notify.ledger import FILE
 from driftscope.core.notify.notifier import Notifier
 from driftscope.core.notify.receivers import find_channels
 from driftscope.core.pipeline.run import run
-from scored_streams import IMPACT
+from scored_streams import FAILS, IMPACT, SCORED, scored_stream
 from scripted import SETTINGS, follow_script, rows
 from services import Receiver, clone
 
@@ -141,3 +141,15 @@ def test_a_fallen_metric_is_told_with_its_figures_and_its_cause(script, check, r
     opened, closed = receiver.messages
     assert opened["impact"] == IMPACT and opened["text"].count("changed rule") == 1
     assert "recall 0% (usually 57%)" in opened["text"] and "Your model was back to normal" in closed["text"]
+
+
+def test_one_drop_is_one_page_and_its_label_alarm_names_the_incident(receiver, tmp_path):
+    store, stream = tmp_path / "store", scored_stream()
+    with Receiver() as program:
+        for windows in (FAILS, FAILS + 2):
+            with Notifier(store, find_channels(receiver.url, program.url, None)).watching():
+                run(stream[: 1500 + 300 * windows], store, SCORED)
+        (page,), (alarm,) = receiver.messages, [one for one in program.messages if one["kind"] == "labels"]
+    assert page["incident"]["kind"] == "model" and page["impact"]["effect"] == "hurt"
+    assert alarm["incident_id"] == page["incident_id"]
+    assert alarm["model_metric"] == "recall" and alarm["model_recall"] < 0.7

@@ -101,9 +101,10 @@ class EvidencePanel:
         show(self.examples, reading.examples)
         show(self.confusions, confusions_html(sample))
         self.errors.visible = bool(self.confusions.text)
-        self.rows.visible = sample.incident.kind != "model" or bool(sample.incident.examples)
-        self._draw_column(self.measure.active if same else 0)
+        self.rows.visible = sample.incident.kind != "model" or bool(sample.examples)
+        # A plot that is first painted while it is hidden keeps a sliver of that picture at its edge.
         self.notice.visible, self.body.visible = False, True
+        self._draw_column(self.measure.active if same else 0)
 
     def _quietly(self, widget: Any, **values: Any) -> None:
         self._filling = True

@@ -78,7 +78,10 @@ def figures_html(incident: Incident, newest: int) -> Markup:
     figures = [("Since", since(incident), noticed), length]
     if incident.where:
         values, names = (", ".join(part) for part in (incident.where.values(), incident.where))
-        figures.append(("Where", shorten(values, 28), f"in the column {shorten(names)}"))
+        is_code = len(values) < 3 or values in ("true", "false")
+        figures.append(
+            ("Where", shorten(slice_name(incident) if is_code else values, 28), f"in the column {shorten(names)}")
+        )
     else:
         figures.append(("Where", "Whole table", "not tied to one category"))
     if incident.share:
@@ -91,7 +94,7 @@ def figures_html(incident: Incident, newest: int) -> Markup:
 def examples_html(sample: IncidentSample) -> Markup:
     """Rows that show the fault, and a few of the same slice from before it."""
     store, extent, incident = sample.stream.store, sample.extent, sample.incident
-    places = store.locate(incident.examples[:MOST_EXAMPLES])
+    places = store.locate(sample.examples[:MOST_EXAMPLES])
     if not places:
         why = "Its rows are those that did not arrive." if incident.diagnosis in ("no-rows", "fewer-rows") else ""
         return empty("No example rows", why or "It shows in the rows as a whole, and not in single ones.")

@@ -15,7 +15,7 @@ TITLE = "Impact on the model"
 TONES: dict[Effect, Tone] = {"hurt": "alarm", "slight": "warn", "none": "ok", "unknown": "muted"}
 BASES = {"measured": "Measured on the labels that have come.", "estimated": "Estimated without labels."}
 STAND_IN = "Your model's predictions are not in this store, so a model that was trained on the labels stands in."
-MOST_COLUMNS = 6
+MOST_COLUMNS, MOST_METRICS = 6, 4
 
 
 def effect_cell(incident: Incident) -> Markup:
@@ -51,8 +51,12 @@ def _changes(incident: Incident, impact: Impact) -> Markup:
         return Markup()
     if impact["metric"] in impact["metrics"]:
         rows[0] = [html("<b>{}</b>", cell) for cell in rows[0]]
-    now = "Estimated" if impact["basis"] == "estimated" else "Now" if incident.closed is None else "During"
-    return html("<h3>In {}</h3>{}", shorten(rows_of(incident), 80), table(["Metric", "Usual", now], rows, (1, 2)))
+    header = ["Metric", "Usual", "Estimated" if impact["basis"] == "estimated" else "During"]
+    shown, rest = (rows, []) if len(rows) <= MOST_METRICS + 1 else (rows[:MOST_METRICS], rows[MOST_METRICS:])
+    more = html("<details><summary>{} more</summary>{}</details>", len(rest), table(header, rest, (1, 2)))
+    return html(
+        "<h3>In {}</h3>{}{}", shorten(rows_of(incident), 80), table(header, shown, (1, 2)), more if rest else ""
+    )
 
 
 def _reliance(impact: Impact) -> Markup:
@@ -65,7 +69,7 @@ def _reliance(impact: Impact) -> Markup:
 def _why(why: Why | None, metric: str | None) -> Markup:
     if why is None:
         return Markup()
-    causes = (("Other inputs than usual", why["inputs"]), ("Other labels for the same inputs", why["rule"]))
+    causes = (("Other inputs", why["inputs"]), ("A changed rule", why["rule"]))
     rows = [[name, bar(share, OWN_MODEL), percent(share)] for name, share in causes]
     parts = [html("<h3>Why it got worse</h3>"), table(["Cause", "", "Share of the loss"], rows, (2,))]
     if why["slices"] and metric in TITLES:
@@ -78,7 +82,7 @@ def _why(why: Why | None, metric: str | None) -> Markup:
             for one in why["slices"]
         ]
         parts += [
-            html("<h3>Where the {} lost most</h3>", TITLES[metric]),
-            table(["Rows", "Share", "Usual", "Now"], rows, (1, 2, 3)),
+            html("<h3>Where the model lost most: its {}</h3>", TITLES[metric]),
+            table(["Rows", "Share", "Usual", "During"], rows, (1, 2, 3)),
         ]
     return join(parts)

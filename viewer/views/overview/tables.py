@@ -73,7 +73,8 @@ def _level(store: "History", line: Summary) -> str:
 
 def _own_tile(store: "History", score: OwnScore, window: int) -> tuple[str, str, str]:
     name = f"Your model's {'estimated ' * score.is_estimated}{TITLES[score.metric]}"
-    basis = interval_text(score.metric, score.figure) if score.is_estimated else score.basis
+    interval = interval_text(score.metric, score.figure)
+    basis = f"likely {interval}" if score.is_estimated and interval else score.basis
     if score.line.window != window:
         basis = f"in window {score.line.window}, the last with labels"
     return name, "≈ " * score.is_estimated + score.text, "; ".join(filter(None, [basis, score.usual(store)]))

@@ -122,11 +122,11 @@ class MetricChart:
         self.key = marks_key(
             [
                 ("measured" in known, "━", OWN_MODEL, measured),
-                ("estimated" in known, "╍", ESTIMATE, "estimated without labels, with its 95% band"),
+                ("estimated" in known, "– –", ESTIMATE, "estimated without labels, with its 95% band"),
                 (doubted.any(), "✕", WARN, "estimate in doubt"),
                 (
                     usual is not None,
-                    "┈",
+                    "· · ·",
                     MUTED,
                     f"{reference_name(store)}: {usual and exact_text(metric, usual.value)}",
                 ),
