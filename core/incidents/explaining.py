@@ -335,6 +335,7 @@ class Explainer:
                 implied,
                 numbers,
                 categories,
+                owner in self.outputs,
             )
         )
 

@@ -57,6 +57,8 @@ class Symptoms:
 
     other_categories: Mapping[int, tuple[str, set[str], set[str]]] = field(default_factory=dict)
     """The same for the other columns of categories."""
+    is_output: bool = False
+    """Whether the user's model gave it. A predicted class that is called 0 is no default."""
 
     def rose(self, *statistics: Statistic, by: float = NEAR) -> bool:
         return any(self.signs.get(statistic, 0) >= by for statistic in statistics)

@@ -80,6 +80,8 @@ class Tracker:
             lag for lag in scorer.lags if lag <= self._cycles.get("day", 0 if self._cycles else LONGEST_RETURN)
         ]
         for cause in find_causes(explainer, owners, early):
+            if cause.leader.place and any(case.is_fault and case.owner == cause.leader.place[0] for case in self.open):
+                continue  # The column that it is sliced by is broken, so the slice has other rows than it had.
             first = gauge.past.next - (cause.leader.owner in early)
             self._admit(Case.of(cause, explainer, first), explainer, short_lags)
         for case in self.open:

@@ -49,6 +49,7 @@ def check_stuck(column: Symptoms) -> Finding | None:
 def check_default(column: Symptoms) -> Finding | None:
     value, now, usual = _risen(column)
     rows, placeholder = column.categories.rows_of(value), value.strip().lower() in PLACEHOLDERS
+    placeholder &= column.numeric or not column.is_output
     if column.numeric:
         low, high = column.usual_values.min(), column.usual_values.max()
         placeholder |= not low - (high - low) / 2 <= float(value) <= high + (high - low) / 2

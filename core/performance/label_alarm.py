@@ -29,6 +29,8 @@ FEWEST_BASELINE_ROWS, FEWEST_ROWS = 40, 5
 """With fewer rows before the span, or in it, the normal approximation is not trusted."""
 SMALLEST_RISE, SMALLEST_RATE_RISE = 0.1, 0.02
 """Large windows prove trifles. So an error must also rise by a tenth of itself, and an error rate by two points."""
+GROSS_WINDOWS, GROSS_OVER_WORST, GROSS_OVER_LAST = 3, 0.3, 0.5
+"""An error rate that is so far above the worst of the last three windows, or above the last one, alarms whatever τ² is."""
 REFERENCE_BATCHES, BATCH_ROWS = 10, 30
 """The reference stands in for up to ten windows of at least 30 rows, so that τ² has a first estimate."""
 LEAST_RELATIVE_VARIANCE = 0.5
@@ -70,6 +72,9 @@ class ErrorWatch:
         self._record(errors)
         batches, self.windows = np.array(self.batches), min(self.windows + 1, REMEMBERED)
         cut = -ndtri(alpha / len(SPANS))
+        if (rise := self._gross_rise(batches[-min(self.since_alarm, GROSS_WINDOWS + 1) :], cut)) is not None:
+            self.since_alarm = 0
+            return rise
         for span in (span for span in SPANS if span <= self.windows):
             before, after = batches[-self.since_alarm : -span], batches[-span:]
             if before[:, 0].sum() < FEWEST_BASELINE_ROWS or after[:, 0].sum() < FEWEST_ROWS:
@@ -81,6 +86,16 @@ class ErrorWatch:
                 self.since_alarm = 0
                 return ErrorRise(usual, now, span)
         return None
+
+    def _gross_rise(self, batches: Floats, cut: float) -> ErrorRise | None:
+        """Where classes come in runs, τ² is so large that it would excuse anything."""
+        before, after = batches[:-1], batches[-1:]
+        if before[:, 0].sum() < FEWEST_BASELINE_ROWS or self.numeric:
+            return None
+        *earlier, now = (batches[:, 1] / batches[:, 0]).tolist()
+        is_gross = now - max(earlier) >= GROSS_OVER_WORST or now - earlier[-1] >= GROSS_OVER_LAST
+        is_sure = self._evidence(before[-1:], after, 0) > 2 * cut
+        return ErrorRise(earlier[-1], now, 1) if is_gross and is_sure else None
 
     def _evidence(self, before: Floats, after: Floats, excess: float) -> float:
         """The rise in standard deviations, where τ² is `excess`."""

@@ -32,7 +32,9 @@ class Lesson:
         observed, mean, variance = _target(calibrator, rows)
         trees, held_out = Trees.fit(_inputs(rows, features), category_columns(features), observed - mean, variance)
         ranges = np.array([np.fmin.reduce(features.values), np.fmax.reduce(features.values)])
-        return cls(calibrator, trees, ranges, len(rows)), calibrator.outcomes(rows, _as_shift(calibrator, rows, held_out))
+        return cls(calibrator, trees, ranges, len(rows)), calibrator.outcomes(
+            rows, _as_shift(calibrator, rows, held_out)
+        )
 
     def shifts(self, rows: Scored, features: Features) -> Floats:
         if self.trees is None:

@@ -12,6 +12,7 @@ from ..contract.features import Features
 from ..features.past import read_features
 from ..numerics.sampling import sample_rows
 from ..store.history import History
+from ..store.summary import Summary
 from ..windows.window import REFERENCE
 from .estimator import Estimator
 from .labels import KnownLabels
@@ -66,6 +67,9 @@ class PastScores:
         if window >= len(self._history):
             return window == len(self._history) and self.next is not None
         return self._history.summary(window).state == "ok" and self._history.table(window, "results", []) is not None
+
+    def summary(self, window: int) -> Summary:
+        return self._history.summary(window)
 
     def labels(self, window: int) -> Column:
         if (results := self._known.results(window)) is not None:

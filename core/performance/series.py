@@ -116,6 +116,7 @@ def choose_series(rows: Observed, metric: str | None, is_chosen: bool, outputs: 
     series += [Series(metric), *(Series(metric, None, *place) for place in _slices(rows.features, outputs))]
     if not is_chosen and not scored.task.numeric:
         series += [Series("recall", code) for code in rare_classes(scored)[:MOST_CLASSES]]
+        series += [Series("accuracy")] * (scored.task.positive is None and metric == "f1")
     return series
 
 

@@ -29,7 +29,7 @@ LEAST_FALL, LEAST_RISE = (0.03, 0.08), (1.15, 1.3)
 LEAST_ODDS, LEAST_LEVELS = 2.0, 0.5
 """The factor on a class's odds; about the standard deviations that the mean of a number must move by."""
 GROSS = 0.35
-"""A batch that is so much worse than the worst one before it has fallen, however lumpy the stream is."""
+"""A batch that is so much worse than the worst one of its baseline has fallen, however lumpy the stream is."""
 OUTSIDE = 1 / 3
 """A slice is the place if the fall beside it is at most this part of its own."""
 RECOVERED, MOST_WAITED, MOST_OPEN = 1 / 3, 6, 8
@@ -131,7 +131,8 @@ class Watch:
         weights = np.where(known, 1 / (earlier[2] + np.fmin.reduce(earlier[2], initial=np.inf)) ** 2, 0)
         noise = np.maximum(np.nansum(weights * earlier[3], axis=0) / np.maximum(weights.sum(axis=0), 1e-300), 0)
         count = weights.sum(axis=0) ** 2 / np.maximum((weights**2).sum(axis=0), 1e-300)
-        usual, base, base_variance = _pooled(earlier[:, self._baseline(earlier.shape[1])], noise)
+        baseline = self._baseline(earlier.shape[1])
+        usual, base, base_variance = _pooled(earlier[:, baseline], noise)
         now, level, variance = _pooled(self._past[:, -span:].astype(float), 0)
         size, sampling = level - base, variance + base_variance
         freedom = np.minimum(count * (1 + sampling / (noise + 1e-12)) ** 2, count + MORE_FREEDOM)
@@ -139,10 +140,8 @@ class Watch:
         chance = CHANCE / len(SPANS) / np.bincount(groups)[groups] / (1 + self._of_labels)
         change = np.where(self._of_labels, np.abs(size), size)
         score = change / (-stdtrit(np.maximum(freedom, 1), chance) * np.sqrt(sampling + noise))
-        beyond = level - np.fmax.reduce(
-            earlier[1, [state == self._state for state in self._states[:-span]]], initial=-np.inf
-        )
-        is_gross = ~self._of_labels & ~self._sliced & (count >= BASELINE / 2) & (not self.falls) & np.isfinite(beyond)
+        beyond = level - np.fmax.reduce(earlier[1, baseline], initial=-np.inf)
+        is_gross = ~self._of_labels & ~self._sliced & (len(baseline) >= BASELINE / 3) & np.isfinite(beyond)
         gross = beyond / np.maximum(GROSS * (1 + self._are_losses), -ndtri(chance) * np.sqrt(2 * variance))
         score = np.where(is_gross, np.fmax(score, gross), score)
         counts = self._matters(usual, now, size) & (known.sum(axis=0) >= FEWEST_RESIDUALS)

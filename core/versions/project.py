@@ -176,6 +176,9 @@ class Project:
         yield {"Alarms": {"x": "window", "y": {windows: "alarm"}}}
         yield {"Open incidents": {"x": "window", "y": {windows: "incident"}}}
         yield {"Blamed columns": {"template": "bar_horizontal_sorted", "x": "alarms", "y": {columns: "column"}}}
+        if "performance" in self.settings.running_stages and (self.settings.prediction or self.settings.probabilities):
+            scores = {windows: ["model_score", "model_estimated_score"]}
+            yield {"Your model": {"x": "window", "y": scores, "y_label": "the metric that matters"}}
         if self.settings.label and "adaptation" in self.settings.stages:
             yield {"Model error": {"x": "window", "y": {windows: ["error", "baseline_error"]}, "y_label": "error"}}
 

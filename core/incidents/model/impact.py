@@ -3,7 +3,7 @@
 With labels, its metrics in the incident's rows are compared with those in the usual rows. Without, they are estimated.
 A broken input fools the usual estimate as it fools the model, so it is first repaired: the model's copy says what the
 labels of the repaired rows may be, and the real answers are scored by those. The copy is not perfect, so that score is
-taken as a ratio to the copy's own, and against the same ratio in usual rows.
+taken against the copy's own, in log-odds, and less the same gap in usual rows.
 """
 
 from collections.abc import Collection, Mapping
@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
+from scipy.special import expit, logit
 from xxhash import xxh3_64_hexdigest
 
 from ...arrays import Bools, Floats
@@ -22,6 +23,7 @@ from ...performance.scored import Scored
 from ...performance.stage import Findings
 from ...sources.schema import ROW
 from ...store.impact import Effect, Impact, Why
+from ...windows.window import REFERENCE
 from ...wording import in_prose, one_line, percent
 from .harm import Harm, as_changes, gravity, harm_text, hurting, lost_share, measured_harms
 from .mimic import Mimic, input_variables, targets
@@ -34,7 +36,7 @@ UNUSED, FAITHFUL = 0.005, 0.7
 """A model does not use columns with less than this share of the importance, if its copy has at least this fidelity."""
 CLEAR = 3.0
 """The standard errors from which a measured fall is no chance."""
-SLIGHT = 1 / 3
+SLIGHT = 0.5
 """Of the fall that hurts, the part that is worth telling."""
 _KEPT_MIMICS = 4
 
@@ -97,7 +99,7 @@ class Judge:
             def keep(rows: pa.Table, scored: Scored) -> Bools:
                 return (_is_held_out(rows) == is_held_out) & ~np.isnan(targets(scored, is_own))
 
-            return sides.sample(sides.usual_windows, keep, most)
+            return sides.sample([REFERENCE, *sides.usual_windows], keep, most)
 
         training, held_out = part(False, TRAINING_ROWS), part(True, TRAINING_ROWS // 2)
         if training is None or held_out is None or len(training) < FEWEST_ROWS:
@@ -145,7 +147,9 @@ class _Comparison:
         usual, now = self._usual_labelled, self._now_labelled
         if usual is None or now is None or min(len(usual), len(now)) < FEWEST_LABELS:
             return {}
-        return measured_harms(self._answers(usual), self._answers(now))
+        harms = measured_harms(self._answers(usual), self._answers(now))
+        wander = self._sides.wander if self._is_own else lambda _: 0.0
+        return {name: one._replace(error=(one.error**2 + wander(name)) ** 0.5) for name, one in harms.items()}
 
     def why(self, metric: str, outputs: Collection[str]) -> Why | None:
         usual, now, rng = self._usual_labelled, self._now_labelled, np.random.default_rng(0)
@@ -168,11 +172,11 @@ class _Comparison:
             return False
         return bool(now.mean() <= 1.5 * before.mean() + CLEAR * before.std() * np.sqrt(1 / len(now) + 1 / len(before)))
 
-    def changed_share(self) -> float | None:
+    def changed_share(self) -> float:
         """Of the predicted classes, how many more than usual differ from the copy's for the repaired inputs."""
         mimic, usual = self._mimic, self._usual
         if mimic is None or usual is None or not self._is_broken or usual.scored.task.numeric:
-            return None
+            return 0.0
         sides = ((self._now, self._repaired), (usual, usual.features.values))
         now, before = (
             np.mean(self._answers(r).predictions != mimic.answers(r.scored, v).predictions) for r, v in sides
@@ -181,7 +185,7 @@ class _Comparison:
 
     def estimated(self) -> dict[str, Harm]:
         mimic, usual = self._mimic, self._usual
-        if usual is None:
+        if usual is None or min(len(usual), len(self._now)) < FEWEST_ROWS / 3:
             return {}
         before = self._expected(usual)
         if not self._is_broken:
@@ -190,10 +194,8 @@ class _Comparison:
         if mimic is None or mimic.calibrator is None:
             return {}
         now, then = self._against_copy(self._now, self._repaired), self._against_copy(usual, usual.features.values)
-        found = {
-            name: value * now[name] / then[name] for name, value in before.items() if name in now and then.get(name)
-        }
-        return {name: Harm(before[name], value if name in LOSSES else min(value, 1)) for name, value in found.items()}
+        moves = {name: now[name] - then[name] for name in before if name in now and name in then}
+        return {name: Harm(before[name], _moved(name, before[name], move)) for name, move in moves.items()}
 
     def _expected(self, rows: Observed) -> dict[str, float]:
         answers, calibrator = self._answers(rows), None if self._is_own or not self._mimic else self._mimic.calibrator
@@ -205,7 +207,15 @@ class _Comparison:
         copied = self._mimic.answers(rows.scored, values)
         outcomes = self._mimic.calibrator.outcomes(copied)
         real, own = _values(self._answers(rows), outcomes), _values(copied, outcomes)
-        return {name: value / own[name] for name, value in real.items() if own.get(name)}
+        return {name: _level(name, value) - _level(name, own[name]) for name, value in real.items() if name in own}
+
+
+def _level(name: str, value: float) -> float:
+    return float(np.log(max(value, 1e-100)) if name in LOSSES else logit(np.clip(value, 1e-4, 1 - 1e-4)))
+
+
+def _moved(name: str, value: float, by: float) -> float:
+    return float(np.exp(_level(name, value) + by) if name in LOSSES else expit(_level(name, value) + by).round(3))
 
 
 def _thinned(rows: Observed) -> Observed:
@@ -221,7 +231,7 @@ def _verdict(
 ) -> tuple[Effect, dict[str, Harm]]:
     """The labels decide where there are enough of them. A few may bear an estimate out, or refute it."""
     names = [name for name in watched if name in measured]
-    foreseen = {name: gravity(name, estimated[name]) for name in watched if name in estimated}
+    foreseen = {name: gravity(name, estimated[name]) for name in watched if name in estimated and estimated[name].usual}
 
     def is_real(name: str) -> bool:
         harm = measured[name]
@@ -243,10 +253,10 @@ def _verdict(
 
 
 def _worth_telling(watched: list[str], harms: Mapping[str, Harm]) -> list[str]:
-    """The metric that matters if it fell, after whichever of the others fell most."""
+    """The metric that matters if it fell, after the first of the others that is hurt, or else fell most."""
     fallen = [name for name in watched if name in harms and gravity(name, harms[name]) >= SLIGHT]
-    others = sorted((name for name in fallen if name != watched[0]), key=lambda name: -lost_share(name, harms[name]))
-    return [*others[:1], *(name for name in fallen if name == watched[0])]
+    other = max(fallen[watched[0] in fallen :], key=lambda name: min(gravity(name, harms[name]), 1), default=None)
+    return [name for name in (other, watched[0]) if name in fallen]
 
 
 def _summary(
@@ -254,19 +264,20 @@ def _summary(
 ) -> str:
     model = "your model" if impact["model"] == "yours" else "a model trained on your labels"
     whose = "your model's" if impact["model"] == "yours" else "a stand-in model's"
-    metric = impact["metric"] or ""
+    metric, changed = impact["metric"] or "", 0 if told or is_unused else comparison.changed_share()
+    changes = f"it changes about {percent(round(changed, 2))} of the predictions{place}" if changed >= 0.01 else ""
     if told:
         text = f"{'by an estimate, ' * (impact['basis'] == 'estimated')}{whose} {harm_text(told, harms, place)}"
     elif is_unused:
         text = f"{model} is not affected: it hardly uses {in_prose([one_line(one) for one in impact['reliance']], 3, 'others')}"
     elif impact["effect"] == "none" and metric in harms:
-        seems = "is" if impact["basis"] == "measured" else "seems"
         figures = (
             f"{metric_text(metric, harms[metric].now)}, against {metric_text(metric, harms[metric].usual)} usually"
         )
-        text = f"{model} {seems} not affected: its {'estimated ' * (seems != 'is')}{TITLES[metric]}{place} is {figures}"
-    elif (changed := comparison.changed_share()) is not None:
-        text = f"it changes about {percent(round(changed, 2))} of {whose} predictions{place}; labels will tell what that costs"
+        estimated = "estimated " * (impact["basis"] == "estimated")
+        text = f"{changes and f'{changes}, but '}{whose} {estimated}{TITLES[metric]}{place} holds up: it is {figures}"
+    elif changes:
+        text = f"{changes}; labels will tell what that costs {model}"
     else:
         text = f"there are too few labels to tell what it costs {model}"
     return f"{text[0].upper()}{text[1:]}."

@@ -41,6 +41,8 @@ class Account:
     impact: dict[str, Any] | None = None
     severity: Severity = "info"
     falls: list[int] = field(default_factory=list)
+    of_labels: str | None = None
+    """A change of the labels that came with it, as a sentence."""
 
     def covers(self, window: int) -> bool:
         return self.first <= window and (self.incident.closed is None or window < self.incident.closed)
@@ -49,18 +51,16 @@ class Account:
         incident, own = self.incident, self.incident.where or {}
         if not incident.is_page or not any(map(self.covers, fall.windows)) or self.is_unused:
             return False
-        if series.name == LABELS and incident.diagnosis in BROKEN:
-            return False
+        if series.name == LABELS and incident.diagnosis in BROKEN and abs(fall.windows[0] - self.first) > 1:
+            return False  # A broken input changes no label. If both begin together, other rows have come.
         is_elsewhere = any(own.get(column, value) != value for column, value in (where or {}).items())
         return not is_elsewhere and fall.windows[0] < self.first + JUDGED_WINDOWS
 
     @property
     def is_unused(self) -> bool:
-        return (
-            self.impact is not None
-            and self.impact["effect"] == "none"
-            and sum(self.impact["reliance"].values()) < UNUSED
-        )
+        """Whether the model does not use its columns."""
+        reliance = self.impact["reliance"] if self.impact and self.impact["effect"] == "none" else {}
+        return bool(reliance) and sum(reliance.values()) < UNUSED
 
 
 @dataclass
@@ -94,6 +94,7 @@ class Ledger:
             *reliance_sentences(impact),
             *(impact["why"]["sentences"] if impact["why"] else ()),
         ]
+        reasons += filter(None, [account.of_labels])
         title = f"{incident.title} {impact['summary']}" if incident.is_page else incident.title
         reasons += [] if incident.is_page else [impact["summary"]]
         return replace(incident, severity=account.severity, title=title, reasons=reasons, impact=account.impact)
@@ -104,7 +105,8 @@ class Ledger:
         """Returns the closed data incidents whose impact late labels have changed."""
         for case in cases:
             self._take_over(case, history, findings)
-        for incident in (*(case.incident for case in cases), *filter(None, [slow])):
+        incidents = (*(case.incident for case in cases), *filter(None, [slow]))
+        for incident in sorted(incidents, key=lambda one: one.id not in self._accounts):
             self._note(incident, window, history)
         changed = {name for name, account in self._accounts.items() if self._is_due(account, window, findings)}
         for name in sorted(changed):
@@ -115,10 +117,15 @@ class Ledger:
         accounts = [self._accounts[name] for name in sorted(changed)]
         return [self.applied(one.incident) for one in accounts if one.incident.closed is not None and one.impact]
 
+    @property
+    def _standing(self) -> list[str]:
+        incidents = [*(one.incident for one in self._accounts.values()), *(one.incident for one in self.cases)]
+        return [one.id for one in incidents if one.closed is None]
+
     def _note(self, incident: Incident, window: int, history: History) -> None:
         if (account := self._accounts.get(incident.id)) is None:
             first = first_window(history, incident)
-            usual = usual_windows(history, first) if incident.is_page else incident.compared_with
+            usual = usual_windows(history, first, self._standing) if incident.is_page else incident.compared_with
             account = self._accounts[incident.id] = Account(incident, first, usual)
         old, account.incident = account.incident, incident
         if incident.is_page and (old.diagnosis, old.where, old.rank) != (
@@ -156,9 +163,8 @@ class Ledger:
         account.impact = account.impact if impact is None else dict(impact)
         severity = incident.severity
         if impact is not None and incident.is_page:
-            is_harmless = impact["effect"] == "none" and impact["model"] == "yours" and bool(impact["reliance"])
-            is_lowered = is_harmless or (account.severity == "warning" and impact["effect"] != "hurt")
-            severity = "critical" if impact["effect"] == "hurt" else "warning" if is_lowered else severity
+            is_harmless = account.is_unused and impact["model"] == "yours"
+            severity = "critical" if impact["effect"] == "hurt" else "warning" if is_harmless else severity
         account.severity = max(account.severity, severity, key=SEVERITIES.index)
 
     def _place(self, series: Series, fall: Fall, window: int, findings: Findings) -> set[str]:
@@ -181,6 +187,10 @@ class Ledger:
             return set()
         cause = max(causes, key=lambda one: (one.impact or {}).get("loss", 0))
         cause.falls = [*cause.falls, fall.key][-JUDGED_WINDOWS:]
+        if series.name == LABELS:
+            cause.of_labels = (
+                f"At the same time, {series.describe(fall.usual, fall.now, findings.past.model.task, None)}."
+            )
         self._weigh(cause, window, findings)
         return {cause.incident.id}
 
@@ -224,7 +234,9 @@ class Ledger:
                 and abs(own.first - first) <= 1
                 and not is_elsewhere
             ):
-                account = Account(case.incident, first, usual_windows(history, min(first, own.first)), falls=own.falls)
+                account = Account(
+                    case.incident, first, usual_windows(history, min(first, own.first), self._standing), falls=own.falls
+                )
                 self._weigh(account, case.incident.opened, findings)
                 if not account.is_unused:
                     case.incident = replace(case.incident, id=told.id, opened=told.opened)

@@ -1,22 +1,27 @@
 """The rows that an incident is judged by: its own, and the usual ones."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
 from ...arrays import Bools
+from ...performance.metrics import Z
 from ...performance.past import Observed, PastScores
 from ...performance.scored import Scored
 from ...sources.schema import ROW
 from ...store.history import History
 from ...store.incident import MOVED_BY, Incident, in_slice
+from ...store.summary import Summary
 from ...windows.window import REFERENCE
+from ..telling import incident_id
 
 MOST_ROWS, MOST_CELLS = 20_000, 2_000_000
-USUAL_WINDOWS, LOOKED_BACK, ENOUGH_ROWS = 28, 120, 10_000
-"""The usual rows are those of the last windows without a page, and the reference's too if these have few labels."""
+WEEK, USUAL_WINDOWS, LOOKED_BACK = 7, 28, 120
+ENOUGH_LABELS = 2500
+"""With fewer in the usual windows, the reference counts too."""
+_SLOW = incident_id(0, "slow").removeprefix("0")
 
 Keep = Callable[[pa.Table, Scored], Bools]
 
@@ -31,17 +36,23 @@ def first_window(history: History, incident: Incident) -> int:
     return incident.opened
 
 
-def usual_windows(history: History, before: int) -> list[int]:
+def usual_windows(history: History, before: int, standing: Collection[str]) -> list[int]:
+    """The last ones in which the same other pages were open, so that it is not blamed for what those cost."""
     found: list[int] = []
-    rows = labels = 0.0
+    labels, state = 0.0, _pages(history.summary(before - 1)) & {*standing}
     for window in range(before - 1, max(before - LOOKED_BACK, 0) - 1, -1):
         line = history.summary(window)
-        if line.state == "ok" and line.severity in (None, "info"):
+        if line.state == "ok" and _pages(line) == state:
             found.append(window)
-            rows, labels = rows + line.rows, labels + line.rows * (line.label_coverage or 0)
-        if len(found) >= USUAL_WINDOWS or labels >= ENOUGH_ROWS:
+            labels += line.rows * (line.label_coverage or 0)
+        if len(found) >= USUAL_WINDOWS or (labels >= 2 * ENOUGH_LABELS and len(found) >= WEEK):
             break
-    return [*[REFERENCE] * (labels < ENOUGH_ROWS / 4), *sorted(found)]
+    needs_more = not found or (labels < ENOUGH_LABELS and not state)
+    return [*[REFERENCE] * needs_more, *sorted(found)]
+
+
+def _pages(line: Summary) -> set[str]:
+    return {name for name in line.incidents or () if not name.endswith(_SLOW)}
 
 
 @dataclass(frozen=True)
@@ -72,6 +83,14 @@ class Sides:
             return kept if keep is None else kept & keep(rows, scored)
 
         return self.sample([one for one in self.usual_windows if not labelled or one not in self.picked], is_kept)
+
+    def wander(self, metric: str) -> float:
+        """By how much the whole table's metric varied over the usual windows, beyond its sampling variance."""
+        figures = [self.past.summary(one).figure(metric) for one in self.usual_windows if one not in self.picked]
+        known = np.array([one for one in figures if one is not None and None not in one]).reshape(-1, 3)
+        if len(known) < 3:
+            return 0.0
+        return max(float(known[:, 0].var(ddof=1) - np.mean(((known[:, 2] - known[:, 1]) / (2 * Z)) ** 2)), 0)
 
     @property
     def share(self) -> float:
