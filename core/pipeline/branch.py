@@ -28,7 +28,7 @@ from .loop import Pipeline, notes_of
 from .outcome import Outcome, Progress
 
 _CUTS = ("reference", "window", "step", "min_rows")
-_FITTED = ("stages", "seed", "learner")
+_FITTED = ("stages", "seed", "learner", "positive", "metric", "costs")
 """What is settled when the reference is fitted, and so can change only in a branch from the start."""
 
 
