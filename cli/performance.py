@@ -37,7 +37,13 @@ def print_window(report: Report, history: History, store: Path, segment: str | N
     out.print(f"{name} ({report['span']}): {counted(rows, 'row')}, {having} with a label.")
     verdict, style = _VERDICTS.get(report["change"], ("", "bold"))
     _say(f"{_lead(report, history, window != REFERENCE)} {verdict}".strip(), style)
-    if 0 < labelled < FULL_COVERAGE * rows:
+    if report["labels_are_picked"]:
+        _say(
+            "The labelled rows are unlike the others, as if they had been picked, and the measured figures describe "
+            "only them. If `to-label --measure` drew them, give its file as --sample.",
+            "yellow",
+        )
+    elif 0 < labelled < FULL_COVERAGE * rows:
         _say("The measured figures describe only the labelled rows, which may be unlike the others.")
     if report["why"]:
         out.print("\nWhy", style="bold")

@@ -78,7 +78,8 @@ def why_it_fell(
     sentences = _causes(metric, split, common.moved, is_clear=fall**2 > Z**2 * (before.variance + after.variance))
     if not len(inputs):
         sentences.append("No inputs are logged, so rows count as alike if the model gave them like answers.")
-    sentences += [_slice_sentence(metric, one, text) for one, text in zip(slices, conditions, strict=True)]
+    for index, (one, text) in enumerate(zip(slices, conditions, strict=True)):
+        sentences.append(_slice_sentence(metric, one, text, "in the remaining rows" if index else "elsewhere"))
     losses = [
         SliceLoss(
             column=variables[one.condition.column].source,
@@ -172,13 +173,13 @@ def _causes(metric: str, split: Split, moved: list[str], is_clear: bool) -> list
     return sentences
 
 
-def _slice_sentence(metric: str, found: WeakSlice, condition: str) -> str:
+def _slice_sentence(metric: str, found: WeakSlice, condition: str, elsewhere: str) -> str:
     usual, now, rest_usual, rest_now, is_new, _ = found.contrast
     start = f"Where {condition} ({percent(found.share)} of the rows), {TITLES[metric]}"
     if is_new:
         return (
-            f"{start} is {metric_text(metric, now)}, against {metric_text(metric, rest_now)} elsewhere. "
+            f"{start} is {metric_text(metric, now)}, against {metric_text(metric, rest_now)} {elsewhere}. "
             "Such rows used to be rare or absent."
         )
-    elsewhere = f"{metric_text(metric, rest_usual)} to {metric_text(metric, rest_now)}"
-    return f"{start} {change_text(metric, usual, now)}; elsewhere it went from {elsewhere}."
+    others = f"{metric_text(metric, rest_usual)} to {metric_text(metric, rest_now)}"
+    return f"{start} {change_text(metric, usual, now)}; {elsewhere} it went from {others}."

@@ -88,6 +88,8 @@ def weak_slices(
         if proposed is None:
             break
         inside = proposed.holds(features)
+        if 2 * (inside & left).sum() < inside.sum():  # It is mostly the earlier slices again.
+            break
         rest = ~searches & left & ~inside
         test = _contrast(metric, rows, is_now, ~searches & left & inside, rest)
         if test is None or not _is_confirmed(metric, test):

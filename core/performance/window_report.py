@@ -16,10 +16,12 @@ from ..store.segments import choose_segment
 from ..store.summary import Measures
 from ..windows.window import REFERENCE
 from .attribution import why_it_fell
+from .batches import are_picked
 from .choice import chosen_metric
+from .estimator import Estimator
 from .metric_names import worsening
 from .metrics import measure
-from .past import PastScores
+from .past import STAGE, PastScores
 from .pool import check_window, scores_of
 from .scored import Scored
 from .tables import measured
@@ -37,7 +39,7 @@ def model_report(store: History | str | PathLike[str], window: int | None = None
         `usual` figure, each None or a `value` with the `low` and `high` of its 95% interval. `change` says whether
         `metric`, the one that matters, was measured as "worse", "better" or "usual". If it is worse, `why` has the
         shares of the fall that are due to other `inputs` and to a changed `rule`, the `slices` that lost most, and
-        `sentences` that say so.
+        `sentences` that say so. There is no verdict if `labels_are_picked`: the labelled rows are unlike the others.
 
     >>> import driftscope, numpy as np, pyarrow as pa
     >>> x, site = np.random.default_rng(0).normal(size=2000), np.tile(["north", "south", "east", "west"], 500)
@@ -60,7 +62,8 @@ def model_report(store: History | str | PathLike[str], window: int | None = None
     now, usual = measures_of(history, past, window), measures_of(history, past, REFERENCE)
     rows, usual_rows = past.scored(window), past.scored(REFERENCE)
     metric = now.model_metric or chosen_metric(history.settings, usual_rows)
-    change = None if window == REFERENCE else _change(metric, usual_rows, rows)
+    is_picked = _has_picked_labels(history, past, window, rows)
+    change = None if window == REFERENCE or is_picked else _change(metric, usual_rows, rows)
     metrics = {
         name: {
             "measured": figure_json(now.figure(name)),
@@ -74,6 +77,7 @@ def model_report(store: History | str | PathLike[str], window: int | None = None
         "span": line.span,
         "rows": line.rows,
         "labelled": int(rows.is_judged.sum()),
+        "labels_are_picked": is_picked,
         "metric": metric,
         "positive": None if rows.task.positive is None else rows.task.classes[rows.task.positive],
         "metrics": {name: figures for name, figures in metrics.items() if any(figures.values())},
@@ -99,6 +103,13 @@ def measures_of(history: History, past: PastScores, window: int) -> Measures:
     """A window's summary. Where an earlier release or other stages left the model out, it is measured now."""
     line = history.summary(window)
     return line if line.model_metric is not None else line | measured(past.scored(window))
+
+
+def _has_picked_labels(history: History, past: PastScores, window: int, rows: Scored) -> bool:
+    estimator = Estimator()
+    if "estimator" in (parts := history.state(len(history) - 1, STAGE)):
+        estimator.load(parts)
+    return are_picked(past, window, rows, estimator)
 
 
 def _change(metric: str, usual: Scored, now: Scored) -> str | None:

@@ -182,6 +182,14 @@ def test_numbers_with_weights_in_sliding_windows_that_have_some_labels(tmp_path)
     assert holds(report, "mae", np.average(np.abs(truth - x - 0.1)[600:], weights=weights[600:]))
 
 
+def test_picked_labels_get_no_verdict(tmp_path):
+    is_sure = np.abs(TABLE["p"].to_numpy() - 0.5) > 0.3
+    table = TABLE.drop_columns("y").append_column("y", pa.array(TRUTH, mask=(np.arange(1800) >= 600) & is_sure))
+    driftscope.run(table, tmp_path / "store", **MODEL)
+    said = call("performance", tmp_path / "store").stdout
+    assert "as if they had been picked" in said and "That is worse" not in said
+
+
 def test_a_new_class_counts_as_an_error(tmp_path):
     said = np.array(["cat", "dog", "bird"])[np.arange(1800) % 3]
     table = pa.table({"x": TABLE["x"], "said": said, "y": pa.array(said, mask=np.arange(1800) >= 600)})
