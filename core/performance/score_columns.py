@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..sources.categories import fold
 from .spellings import best_pairs
 
@@ -14,48 +14,67 @@ Scale = Literal["fractions", "percentages", "scores"]
 LIMITS: dict[Scale, float] = {"fractions": 1.0, "percentages": 100.0}
 ROUNDING = 1e-3
 """How far rounding may take a probability past its bounds, as a share of them."""
+CODES = (-1, -99, -999, -9999, 999, 9999)
+"""What is written in place of a missing probability."""
 FEWEST_DIFFERENT, STRAY_SHARE = 3, 0.02
-"""Values out of range are strays, such as -999, if there are fewer different ones and they are rare."""
+"""Other values out of range are strays too, if there are fewer different ones and they are rare."""
 OVERLAP = 0.1
-"""The share of each predicted class that may lie on the wrong side of a threshold, as when the model's was moved."""
+"""The share of a predicted class that may lie on the wrong side of a threshold, as when the model's was moved."""
 CONFIDENCE = -1
 """In place of a class: the column is the confidence in whichever one was predicted."""
+ENOUGH = 20
+"""So many rows of each class settle what the columns mean."""
 
 
-def out_of_range(table: Floats, scale: Scale) -> Floats:
-    limit = LIMITS.get(scale, np.inf)
-    return np.isinf(table) | (table > limit * (1 + ROUNDING)) | (table < -limit * ROUNDING)
+def out_of_range(table: Floats, scale: Scale) -> Bools:
+    limit = LIMITS[scale]
+    return (table > limit * (1 + ROUNDING)) | (table < -limit * ROUNDING)
 
 
-def find_scale(table: Floats) -> Scale:
-    """The narrowest scale that holds the values. A rare class's percentages are mostly below 1, and not all."""
-    table = table[np.isfinite(table)]
-    for scale in LIMITS:
-        beyond = table[out_of_range(table, scale)]
-        beyond = beyond[~np.isin(beyond, (-1, -99, -999, -9999, 999, 9999))]
-        if len(np.unique(beyond)) < FEWEST_DIFFERENT and len(beyond) <= STRAY_SHARE * len(table):
-            return scale
-    return "scores"
+def find_scale(table: Floats, labels: Floats) -> Scale:
+    """The narrowest scale that holds the values. A rare class's percentages are mostly below 1, and not all.
 
-
-def class_of_column(values: Floats, predictions: Floats, labels: Floats, is_probability: bool) -> int | None:
-    """The class that a single column speaks for, or `CONFIDENCE`; None if these rows do not tell.
-
-    A threshold on a class's probability separates the predictions. A confidence is high for all of them.
+    Points, as from 0 to 10, are told from percentages by labels in which neither of two classes is that rare.
     """
-    groups = _by_class(values, predictions)
-    if len(groups) >= 2:
-        *_, low, high = sorted(groups, key=lambda code: groups[code].mean())
-        separated = np.quantile(groups[low], 1 - OVERLAP) <= np.quantile(groups[high], OVERLAP)
-        looks_sure = np.quantile(np.concatenate(list(groups.values())), OVERLAP) >= 0.5
-        is_confidence = len(groups) > 2 or (is_probability and looks_sure and not separated)
-        return CONFIDENCE if is_confidence else high
-    groups = {code: group for code, group in _by_class(values, labels).items() if len(group) > 1}
-    if len(groups) < 2:
-        return None
+    values = table[np.isfinite(table) & ~np.isin(table, CODES)]
+    fitting = [scale for scale in LIMITS if _are_strays(values[out_of_range(values, scale)], len(values))]
+    if fitting[:1] == ["percentages"] and table.shape[1] == 1 and np.quantile(values, 1 - STRAY_SHARE) <= 20:
+        counts = np.unique(labels[~np.isnan(labels)], return_counts=True)[1]
+        if len(counts) == 2 and counts.min() >= max(ENOUGH, 4 * counts.sum() * np.mean(values.clip(0, 20)) / 100):
+            return "scores"
+    return fitting[0] if fitting else "scores"
+
+
+def _are_strays(beyond: Floats, total: int) -> bool:
+    return len(np.unique(beyond)) < FEWEST_DIFFERENT and len(beyond) <= STRAY_SHARE * total
+
+
+def codes_among_scores(table: Floats) -> list[float]:
+    """Those of the usual codes that lie far from all other values."""
+    values = table[np.isfinite(table) & ~np.isin(table, CODES)]
+    low, high = (values.min(), values.max()) if len(values) else (0, 0)
+    return [float(code) for code in CODES if code != -1 and not low - (high - low) <= code <= high + (high - low)]
+
+
+def class_of_column(values: Floats, predictions: Floats, labels: Floats, least: float | None) -> tuple[int | None, int]:
+    """The class that a single column speaks for, or `CONFIDENCE`, and how many rows of a class that rests on.
+
+    The class is None if these rows do not tell. A threshold on a class's probability separates the predictions. A
+    confidence is at `least` an even share for all of them; `least` is None for scores that are no probabilities.
+    """
+    if len(groups := _by_class(values, predictions)) >= 2:
+        *lower, high = sorted(groups, key=lambda code: groups[code].mean())
+        top, rest = groups[high], np.concatenate([groups[code] for code in lower])
+        crossed = min(np.sum(top < rest.max()), np.sum(rest > top.min()))
+        is_separated = crossed <= OVERLAP * (count := min(len(top), len(rest)))
+        is_high = least is not None and np.quantile(np.concatenate([top, rest]), 0.01) >= least - ROUNDING
+        return CONFIDENCE if is_high and (not is_separated or len(groups) > 2) else high, count
+    if len(groups := _by_class(values, labels)) < 2:
+        return None, 0
     *_, low, high = sorted(groups, key=lambda code: groups[code].mean())
-    error = np.nanstd(values) * np.sqrt(1 / len(groups[low]) + 1 / len(groups[high]))
-    return high if groups[high].mean() - groups[low].mean() > 3 * error else None
+    sizes = len(groups[low]), len(groups[high])
+    error = np.nanstd(values) * np.sqrt(1 / sizes[0] + 1 / sizes[1])
+    return high if groups[high].mean() - groups[low].mean() > 3 * error else None, min(sizes)
 
 
 def _by_class(values: Floats, codes: Floats) -> dict[int, Floats]:
@@ -63,29 +82,36 @@ def _by_class(values: Floats, codes: Floats) -> dict[int, Floats]:
     return {int(code): values[known & (codes == code)] for code in np.unique(codes[known])}
 
 
-def classes_of_columns(names: Sequence[str], table: Floats, classes: Sequence[str], codes: Floats) -> list[str]:
-    """The class of each of several columns: by its name, else by the rows in which it is highest.
-
-    `codes` are the rows' predictions, or their labels. A column that fits no known class names a new one.
-    """
-    start, end = len(commonprefix(names)), len(commonprefix([name[::-1] for name in names]))
+def column_cores(names: Sequence[str]) -> list[str]:
+    """What tells some columns' names apart: cat and dog, of p_cat and p_dog."""
+    start, end = len(commonprefix(names)), len(commonprefix([name[::-1] for name in names]))  # noqa: RUF071 - no paths
     cores = [name[start : len(name) - end].strip(" _-.:()[]") or name for name in names]
-    named = [
-        max((one for one in classes if _names_class(name, core, one)), key=len, default=None)
-        for name, core in zip(names, cores, strict=True)
-    ]
-    found = [one for one in named if one is not None]
-    if len(set(found)) < min(len(names), len(classes)) or len(set(found)) < len(found):
-        known = ~np.isnan(table.sum(axis=1) + codes)
-        sums = np.zeros((len(classes), len(names)))
-        np.add.at(sums, codes[known].astype(np.intp), table[known] - table[known].mean(axis=0) * (len(classes) > 1))
-        by_rows = {column: classes[code] for code, column in best_pairs(sums)}
-        named = [by_rows.get(column) for column in range(len(names))]
-    spare = [
-        core if core not in classes and cores.count(core) == 1 else n for n, core in zip(names, cores, strict=True)
-    ]
-    return [spare[at] if one is None else one for at, one in enumerate(named)]
+    return cores if len(set(cores)) == len(cores) else list(names)
+
+
+def classes_by_name(names: Sequence[str], classes: Sequence[str]) -> list[int | None]:
+    """The class that each column is named after; none at all if some class or name is left in doubt."""
+    found = []
+    for name, core in zip(names, column_cores(names), strict=True):
+        fitting = [code for code, one in enumerate(classes) if _names_class(name, core, one)]
+        found.append(max(fitting, key=lambda code: (classes[code] == core, len(classes[code])), default=None))
+    codes = [code for code in found if code is not None]
+    return found if len(set(codes)) == len(codes) >= min(len(names), len(classes)) else [None] * len(names)
 
 
 def _names_class(name: str, core: str, value: str) -> bool:
-    return fold(core) == fold(value) or (fold(name).endswith(fold(value)) and fold(value).endswith(fold(core)))
+    return fold(core) == fold(value) or fold(core) in fold(value) in fold(name)
+
+
+def classes_by_rows(table: Floats, *sides: Floats) -> list[int | None]:
+    """For each column, the class in whose rows it is higher than in the others, by the predictions and the labels."""
+    size = int(max(np.nanmax(codes, initial=-1) for codes in sides)) + 1
+    sums, present = np.zeros((size, table.shape[1])), np.zeros(size, bool)
+    for codes in sides:
+        if (known := ~np.isnan(table.sum(axis=1) + codes)).any():
+            # A little of the mean stays in, for a class that has nearly all the rows.
+            np.add.at(sums, at := codes[known].astype(np.intp), table[known] - 0.99 * table[known].mean(axis=0))
+            present[at] = True
+    classes = np.flatnonzero(present)
+    found = {column: int(classes[line]) for line, column in best_pairs(sums[present])}
+    return [found.get(column) for column in range(table.shape[1])]

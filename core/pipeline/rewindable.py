@@ -10,14 +10,14 @@ from ..windows.window import Window
 
 
 class Rewindable(Recent):
-    _before: Self | None = None
+    _before: "Rewindable | None" = None
 
     def append(self, result: Result, window: Window) -> None:
         if result.summary.state == "ok":
             self._before = self._copy()
         super().append(result, window)
 
-    def rewound(self) -> Self:
+    def rewound(self) -> "Rewindable":
         """A copy that ends before the newest scored window, and knows nothing of that window's revisions."""
         if self._before is None or self.last_scored() not in self._results:
             raise StoreError("The last scored window is no longer in memory. Give the labels with the next `check`.")
