@@ -154,6 +154,10 @@ class Tracker:
                         case.cycle = cycle_of(case, new, self.gauge, lags) or 0
                     self.old_spells.append(case.reopen(new, returned=kin is not Kinship.GOES_ON))
             return
+        young = [case for case in self.open if self.gauge.past.next - case.spell.first <= YOUNG]
+        if new.owner in self._outputs and young:  # A model's outputs may take longer to show what its inputs did.
+            young[-1].widen(new)
+            return
         while any(new.incident.id == case.incident.id for case in self.cases):
             new.incident = replace(new.incident, id=new.incident.id + "b")
         self.cases.append(new)

@@ -148,7 +148,7 @@ def _with_chance(chances: Floats, codes: np.ndarray, wanted: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class NumberCalibrator:
-    """The label is the prediction plus an error, whose size follows the prediction and whose shape is always the same."""
+    """The label is the prediction plus an error, whose size follows the prediction and whose shape is fixed."""
 
     arrays: Arrays
 
@@ -168,7 +168,7 @@ class NumberCalibrator:
     def outcomes(self, rows: Scored, shift: Floats | float = 0.0) -> Outcomes:
         sizes = np.interp(rows.predictions, *self.arrays["sizes"]) * np.exp(np.clip(shift, -20, 20))
         numbers = rows.predictions[:, None] + sizes[:, None] * self.arrays["shapes"]
-        return Outcomes(rows.is_answered[:, None] * self.arrays["chances"], numbers)
+        return Outcomes(1.0 * rows.is_answered[:, None] * self.arrays["chances"], numbers)
 
     def target(self, rows: Scored, outcomes: Outcomes) -> Target:
         """Each absolute error as a multiple of the expected one."""

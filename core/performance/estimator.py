@@ -57,7 +57,7 @@ class Estimator:
     def __init__(self) -> None:
         self.lesson: Lesson | None = None
         self._record = TrackRecord()
-        self._bins = np.zeros((4, len(EDGES) + 1))
+        self._bins: Floats = np.zeros((4, len(EDGES) + 1))
         """By bin, faded: the residuals' sum, the rows, the variances' sum, and the variance of the first sum."""
 
     @property

@@ -30,7 +30,7 @@ FEWEST_BASELINE_ROWS, FEWEST_ROWS = 40, 5
 SMALLEST_RISE, SMALLEST_RATE_RISE = 0.1, 0.02
 """Large windows prove trifles. So an error must also rise by a tenth of itself, and an error rate by two points."""
 GROSS_WINDOWS, GROSS_OVER_WORST, GROSS_OVER_LAST = 3, 0.3, 0.5
-"""An error rate that is so far above the worst of the last three windows, or above the last one, alarms whatever τ² is."""
+"""An error rate so far above the worst of the last three windows, or above the last one, alarms whatever τ² is."""
 REFERENCE_BATCHES, BATCH_ROWS = 10, 30
 """The reference stands in for up to ten windows of at least 30 rows, so that τ² has a first estimate."""
 LEAST_RELATIVE_VARIANCE = 0.5

@@ -1,8 +1,8 @@
 """The metrics of a model, as scikit-learn defines them, each with every row's influence on it.
 
-A metric M is a function of the rows' weights, and row i's influence is wᵢ ∂M/∂wᵢ. The influences add up to 0, and the sum
-of their squares is M's sampling variance (the infinitesimal jackknife). scikit-learn gives only M, and a bootstrap around
-it would cost hundreds of calls for each window and slice.
+A metric M is a function of the rows' weights, and row i's influence is wᵢ ∂M/∂wᵢ. The influences add up to 0, and the
+sum of their squares is M's sampling variance (the infinitesimal jackknife). scikit-learn gives only M, and a bootstrap
+around it would cost hundreds of calls for each window and slice.
 """
 
 from collections.abc import Callable
@@ -65,7 +65,7 @@ def measure_all(rows: Scored) -> dict[str, Measured]:
 
 
 def effective_rows(value: float, variance: float, support: float) -> float:
-    """How many trials a share with this variance would rest on. At 0 and 1, where the variance vanishes, its support."""
+    """How many trials a share with this variance rests on. At 0 and 1, where the variance vanishes, its support."""
     share = (value * support + 0.5) / (support + 1)
     return share * (1 - share) / (variance + 0.5 / (support + 1) ** 2)
 
@@ -160,7 +160,9 @@ def _of_ranks(curve: _Curve, rows: Scored) -> _Found:
         if position >= width or own.all() or not own.any():
             continue
         ranks: Ints = np.unique(-rows.scores[:, position], return_inverse=True)[1]
-        value, of_positive, of_negative = curve(np.bincount(ranks, weights * own), np.bincount(ranks, weights * ~own))
+        value, of_positive, of_negative = curve(
+            *(np.bincount(ranks, weights * one).astype(float) for one in (own, ~own))
+        )
         slopes += np.where(own, of_positive[ranks], of_negative[ranks])
         found.append((value, min(_count(weights[own]), _count(weights[~own]))))
     if not found:

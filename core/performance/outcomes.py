@@ -1,8 +1,8 @@
 """The labels that rows may turn out to have, and the metrics that follow from them.
 
 Each row is written once for each label that it may have, with its weight times that label's chance. The usual formulas
-on those rows give the expected confusion matrix, ROC curve and loss. If g is a metric's slope in the weight of a row with
-a given label, the luck of the labels adds Σᵢ wᵢ² Var(gᵢ) to the metric's variance.
+on those rows give the expected confusion matrix, ROC curve and loss. If g is a metric's slope in the weight of a row
+with a given label, the luck of the labels adds Σᵢ wᵢ² Var(gᵢ) to the metric's variance.
 """
 
 from dataclasses import dataclass, replace

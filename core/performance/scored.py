@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -66,7 +66,7 @@ class Scored:
     @classmethod
     def join(cls, pieces: Sequence[Self]) -> Self:
         """The rows of several that were read in the same way."""
-        arrays = {name: np.concatenate([getattr(piece, name) for piece in pieces]) for name in _ARRAYS}
+        arrays: dict[str, Any] = {name: np.concatenate([getattr(piece, name) for piece in pieces]) for name in _ARRAYS}
         return replace(pieces[-1], **arrays)
 
 

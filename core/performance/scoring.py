@@ -37,6 +37,10 @@ class LabelAlarm:
     def has_just_rung(self, windows: int) -> bool:
         return self._watch.since_alarm < min(windows, len(self._watch.batches))
 
+    def ring(self) -> None:
+        """Another test has raised the alarm, so the comparison starts afresh."""
+        self._watch.since_alarm = 0
+
     def check(self, labels: WindowLabels, rows: pa.Table) -> dict[int, str]:
         """Test the errors of earlier windows whose labels have come, and then those of the window's own new rows.
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools
 from ..contract.features import Features
 from ..features.tabular import centre_and_scale
 from ..wording import number, one_line, percent, shown
@@ -102,7 +102,7 @@ def _arcsine(share: float, rows: float) -> tuple[float, float]:
 
 
 def choose_series(rows: Observed, metric: str | None, is_chosen: bool, outputs: Collection[str]) -> list[Series]:
-    """For a stream that begins with these labelled rows. `metric` is None without a model, and `is_chosen` by the user."""
+    """For a stream that begins with these labelled rows. Without a model, `metric` is None."""
     scored, series = rows.scored, []
     if scored.task.numeric:
         centre, scale = centre_and_scale(scored.labels)

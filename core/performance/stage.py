@@ -1,4 +1,4 @@
-"""The performance stage: gather the labels that a window brings, and judge the user's own model with and without them."""
+"""The performance stage: gather a window's labels, and judge the user's own model with and without them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -171,6 +171,7 @@ class PerformanceStage(Stage):
             if fall.key in findings.begun and fall.hurts:
                 claim = series.describe(fall.usual, fall.now, now.task, series.where(work.features))
                 alarms[fall.windows[-1]] = f"{claim[0].upper()}{claim[1:]}."
+                self._alarm.ring()
         return alarms
 
     def _as_table(self, rows: Scored) -> pa.Table:
@@ -193,7 +194,7 @@ class PerformanceStage(Stage):
         self._metric = parts["metric"].meta["name"]
 
     def resume(self, history: History, window: int) -> None:
-        """Driftscope 0.1 kept only the recent errors, among the parts of the adaptation stage. The rest is learned anew."""
+        """Driftscope 0.1 kept only the recent errors, among the adaptation stage's parts. The rest is learned anew."""
         if "metric" in (parts := history.state(window, self.name)):
             self.load(parts)
             return

@@ -37,7 +37,7 @@ def confusion(rows: Scored) -> Floats:
     """(label, prediction): the rows, or the sum of their weights."""
     size, rows = len(rows.task.classes), rows.take(~np.isnan(rows.labels + rows.predictions))
     cells = (rows.labels * size + rows.predictions).astype(np.intp)
-    return np.bincount(cells, rows.weights, size * size).reshape(size, size)
+    return np.bincount(cells, rows.weights, size * size).astype(float).reshape(size, size)
 
 
 def calibration(rows: Scored) -> Floats:

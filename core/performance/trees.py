@@ -15,8 +15,9 @@ from ..arrays import Floats, Ints
 from ..contract.features import Features
 from ..numerics.folds import fold_slices
 
-FOLDS, TREES, DEPTH, RATE = 3, 40, 4, 0.1
-FEWEST_ROWS = 300
+FOLDS, TREES, RATE = 3, 40, 0.1
+DEPTHS, MANY_ROWS, FEWEST_ROWS = (4, 6), 30_000, 300
+"""Many rows can bear deeper trees."""
 MOST_CATEGORIES = 64
 """The rarer categories of a column share one code."""
 CATEGORY_PRIOR = 10
@@ -32,6 +33,7 @@ def category_columns(features: Features) -> Ints:
 class Trees:
     """As plain arrays, so that a later run neither fits nor unpickles them. A leaf is its own child."""
 
+    depth: Ints
     roots: Ints
     column: Ints
     threshold: Floats
@@ -50,13 +52,13 @@ class Trees:
             return None, held_out
         from sklearn.ensemble import HistGradientBoostingRegressor
 
-        grown, tables, factors = [], [], []
+        grown, tables, factors, depth = [], [], [], DEPTHS[len(values) >= MANY_ROWS]
         for fold in fold_slices(len(values), FOLDS):
             rest = np.delete(np.arange(len(values)), fold)
             tables.append(_category_means(values[np.ix_(rest, categorical)], residuals[rest], variances[rest]))
             coded = _coded(values, categorical, tables[-1])
             coded[:, np.isnan(coded[rest]).all(axis=0)] = 0
-            options = {"max_depth": DEPTH, "min_samples_leaf": 30, "l2_regularization": 5, "early_stopping": False}
+            options = {"max_depth": depth, "min_samples_leaf": 30, "l2_regularization": 5, "early_stopping": False}
             model = HistGradientBoostingRegressor(max_iter=TREES, learning_rate=RATE, random_state=0, **options)
             model.fit(coded[rest], (residuals / variances)[rest], sample_weight=variances[rest])
             # scikit-learn has no public form of a fitted model but its pickle.
@@ -70,9 +72,8 @@ class Trees:
         column, threshold, missing_left, _, value = map(np.concatenate, zip(*grown, strict=True))
         children = np.concatenate([tree[3] + root for tree, root in zip(grown, roots, strict=True)])
         value = value * trust / FOLDS
-        return cls(
-            roots, column, threshold, missing_left, children, value, categorical, np.array(tables)
-        ), held_out * trust
+        nodes = roots, column, threshold, missing_left, children, value
+        return cls(np.array([depth]), *nodes, categorical, np.array(tables)), held_out * trust
 
     def output(self, values: Floats) -> Floats:
         blocks = [self._block(values[start : start + _BLOCK]) for start in range(0, len(values), _BLOCK)]
@@ -82,7 +83,7 @@ class Trees:
         coded = np.hstack([_coded(values, self.categorical, table) for table in self.codes])
         starts, nodes = np.arange(len(coded))[:, None] * coded.shape[1], np.tile(self.roots, (len(coded), 1))
         cells, children, has_gaps = coded.ravel(), self.children.ravel(), np.isnan(coded).any()
-        for _ in range(DEPTH):
+        for _ in range(self.depth[0]):
             cell = cells.take(starts + self.column.take(nodes))
             right = cell > self.threshold.take(nodes)
             if has_gaps:

@@ -99,10 +99,10 @@ class Watch:
             self._judged, self._past[3, -1] = 0, np.nan
             return ended
         for span in (span for span in SPANS if span <= self._judged):
-            if (fall := self._find(span)) is not None:
-                self.falls.append(fall)
+            if (new := self._find(span)) is not None:
+                self.falls.append(new)
                 self._states[-span:], self._past[3, -span:], self._judged = [self._state] * span, np.nan, 0
-                return [fall]
+                return [new]
         return []
 
     @property
@@ -126,8 +126,9 @@ class Watch:
 
     def _test(self, span: int) -> _Test:
         earlier = self._past[:, :-span].astype(float)
-        # A batch of few rows says little about τ².
-        known = ~np.isnan(earlier[3])
+        # A batch of few rows says little about τ², and one in a fall that is over says nothing.
+        is_like = np.array([state in ([], self._state) for state in self._states[:-span]], bool)
+        known = ~np.isnan(earlier[3]) & is_like[:, None]
         weights = np.where(known, 1 / (earlier[2] + np.fmin.reduce(earlier[2], initial=np.inf)) ** 2, 0)
         noise = np.maximum(np.nansum(weights * earlier[3], axis=0) / np.maximum(weights.sum(axis=0), 1e-300), 0)
         count = weights.sum(axis=0) ** 2 / np.maximum((weights**2).sum(axis=0), 1e-300)
@@ -170,8 +171,9 @@ class Watch:
         at = [*labels, *placed, *whole, *fired][0]
         baseline = self._baseline(len(self._states) - span)
         homes, usual = ({n for one in some for n in self._windows[one]} for some in (range(-span, 0), baseline))
-        figures = (float(one[at]) for one in (test.usual, test.now, test.base, test.size, test.noise))
-        return Fall(self.batches, at, *figures, sorted(homes), sorted(usual), len(labels) < len(fired))  # type: ignore[call-arg,arg-type]
+        before, now, base, size, noise = (float(one[at]) for one in test[:5])
+        hurts = len(labels) < len(fired)
+        return Fall(self.batches, at, before, now, base, size, noise, sorted(homes), sorted(usual), hurts)
 
     def _is_place(self, at: int, test: _Test) -> bool:
         own = self.series[at]

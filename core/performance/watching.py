@@ -21,8 +21,8 @@ FEWEST_PIECES = 5
 """The reference is cut into pieces of a batch's size, and at least so many."""
 MOST_WAITING = 200
 PICKED_NOTE = (
-    "Some windows' labelled rows are unlike their other rows, as if they had been picked. Your model's measured metrics "
-    "describe only those rows, and open no incident. `driftscope to-label --measure` draws rows that stand for all."
+    "Some windows' labelled rows are unlike their other rows, as if they had been picked. Your model's measured "
+    "metrics describe only those rows, and open no incident. `driftscope to-label --measure` draws a fair sample."
 )
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...performance.attribution import why_it_fell
-from ...performance.metric_names import TITLES, metric_text
+from ...performance.metric_names import TITLES
 from ...performance.past import Observed
 from ...performance.series import LABELS, Series, of_class
 from ...performance.stage import Findings
@@ -18,6 +18,7 @@ from ...wording import counted
 from ..explaining import start_of
 from ..telling import incident_id, since
 from .harm import Harm, as_changes, gravity, harm_text, lost_share, measured_harms
+from .sentences import against_usual
 from .sides import Sides
 
 
@@ -81,8 +82,7 @@ def _with_impact(
         why = why_it_fell(metric, usual.scored, usual.features, now.scored, now.features, rng, outputs=outputs)
         summary = f"Your model's {harm_text([metric], harms, ' there' * bool(incident.where))}."
     else:
-        figures = f"{metric_text(metric, harm.now)}, against {metric_text(metric, harm.usual)} usually"
-        summary = f"Your model's {TITLES[metric]} is {figures}."
+        summary = f"Your model's {TITLES[metric]} is {against_usual(metric, harm)}."
     is_hurt = has_fallen and gravity(metric, harm) >= 1
     impact = Impact(
         effect="hurt" if is_hurt else "slight" if has_fallen else "none" if gravity(metric, harm) < 1 else "unknown",

@@ -11,7 +11,11 @@ from ...performance.scored import Scored
 from ...store.impact import Change
 
 HURT_PART, HURT_POINTS, HURT_RISE = 0.1, 0.04, 0.25
-"""A share is hurt if it loses a tenth of itself, or four points by which its errors double. A loss, by rising a quarter."""
+"""A share is hurt if it loses a tenth of itself, or four points that double its errors; a loss, if up by a quarter."""
+CLEAR = 3.0
+"""The standard errors from which a measured fall is no chance."""
+UNUSED = 0.005
+"""A model hardly uses columns with less than this share of the importance."""
 
 
 class Harm(NamedTuple):
@@ -64,5 +68,6 @@ def harm_text(names: Sequence[str], harms: Mapping[str, Harm], place: str) -> st
     first, *rest = names
     text = f"{TITLES[first]}{place} {change_text(first, *harms[first][:2])}"
     for name in rest:
-        text += f", and its {TITLES[name]} from {metric_text(name, harms[name].usual)} to {metric_text(name, harms[name].now)}"
+        usual, now = (metric_text(name, value) for value in harms[name][:2])
+        text += f", and its {TITLES[name]} from {usual} to {now}"
     return text

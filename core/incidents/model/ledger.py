@@ -18,8 +18,9 @@ from ...wording import one_line
 from ..case import RETURN_WITHIN, YOUNG, Case
 from ..telling import come_back
 from .falls import tell_fall
-from .impact import UNUSED, Judge, reliance_sentences
+from .impact import Judge
 from .repair import BROKEN
+from .sentences import is_unused, reliance_sentences
 from .sides import Sides, first_window, usual_windows
 
 JUDGED_WINDOWS = 8
@@ -58,9 +59,7 @@ class Account:
 
     @property
     def is_unused(self) -> bool:
-        """Whether the model does not use its columns."""
-        reliance = self.impact["reliance"] if self.impact and self.impact["effect"] == "none" else {}
-        return bool(reliance) and sum(reliance.values()) < UNUSED
+        return self.impact is not None and is_unused(cast(Impact, self.impact))
 
 
 @dataclass
@@ -170,14 +169,12 @@ class Ledger:
     def _place(self, series: Series, fall: Fall, window: int, findings: Findings) -> set[str]:
         """Give a fall to the incident that it belongs to. Returns the data incident whose impact that has changed."""
         holder = next((one for one in self._accounts.values() if fall.key in one.falls), None)
-        if holder is not None and fall.ended is None and (closed := holder.incident.closed) is not None:
-            if max(findings.labelled_windows, default=-1) >= closed + max(
-                SPANS
-            ):  # It has outlasted its supposed cause.
-                holder.falls.remove(fall.key)
-                self._open(
-                    series, replace(fall, windows=list(range(closed, window + 1))[:JUDGED_WINDOWS]), window, findings
-                )
+        closed = None if holder is None or fall.ended is not None else holder.incident.closed
+        if holder and closed is not None and max(findings.labelled_windows, default=-1) >= closed + max(SPANS):
+            holder.falls.remove(fall.key)  # It has outlasted its supposed cause.
+            self._open(
+                series, replace(fall, windows=list(range(closed, window + 1))[:JUDGED_WINDOWS]), window, findings
+            )
         if fall.key not in findings.begun:
             return set()
         where = series.where(findings.past.features(window, np.arange(1)))
@@ -260,7 +257,7 @@ class Ledger:
             incident = account.incident
             if incident.closed is None and incident.diagnosis in BROKEN and incident.columns and not account.is_unused:
                 name = one_line(incident.columns[0])
-                return f"It takes {name} at face value, which incident {incident.id} finds broken. See that incident's impact."
+                return f"It takes {name} at face value, which is broken. See the impact of incident {incident.id}."
         return None
 
     def to_json(self) -> dict[str, Any]:

@@ -30,9 +30,9 @@ def first_window(history: History, incident: Incident) -> int:
     """The one in which it began."""
     for window in range(max(incident.opened - MOVED_BY, 0), min(incident.opened, len(history))):
         line = history.summary(window)
-        if line.first_row is not None and line.last_row is not None and incident.began is not None:
-            if line.first_row <= incident.began <= line.last_row:
-                return window
+        first, began, last = line.first_row, incident.began, line.last_row
+        if first is not None and began is not None and last is not None and first <= began <= last:
+            return window
     return incident.opened
 
 

@@ -23,3 +23,13 @@ def test_a_rise_too_small_for_one_window_is_found_over_several():
 
 def test_a_trifling_rise_is_no_alarm_however_many_rows_prove_it():
     assert alarms([0.1] * 5 + [0.11] * 2, 200_000) == []
+
+
+def test_a_collapse_alarms_even_where_classes_come_in_runs():
+    assert 12 in alarms([0.04, 0.4, 0.02, 0.45, 0.05, 0.3, 0.5, 0.1, 0.02, 0.4, 0.1, 0.04, 0.86], 300)
+
+
+def test_a_first_window_is_not_blamed_for_the_end_of_the_reference():
+    rng, watch = np.random.default_rng(0), ErrorWatch(numeric=False)
+    watch.prime(1.0 * (rng.random(40_000) < np.repeat([0.09, 0.15], [28_000, 12_000])))
+    assert watch.check(1.0 * (rng.random(200) < 0.08), 0.5) is None
