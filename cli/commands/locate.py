@@ -27,7 +27,7 @@ from ..options import (
 if TYPE_CHECKING:
     from ...core.explain.changes.findings import Change, Findings
 
-MOST_CHANGES, MOST_AMID_DRIFT, MOST_REASONS = 20, 5, 4
+MOST_CHANGES, MOST_AMID_DRIFT, MOST_REASONS = 20, 10, 4
 
 
 @click.command(cls=Sectioned)
@@ -55,8 +55,9 @@ def command(
 ) -> None:
     """Find the rows at which the data changed.
 
-    It gives the row of each abrupt change, or says that the drift is gradual or continuing. It searches a store, or
-    a source file straight away. With a label it also finds classes that change places.
+    It gives the row of each change of level, slope or spread, and of its end if it ends again; or says that the drift
+    is gradual or continuing. It searches a store, or a source file straight away. With a label it also finds classes
+    that change places.
     """
     from ...core.explain.changes.source import locate_in_source, locate_in_store
 
@@ -99,15 +100,17 @@ def _windows(text: str, count: int) -> tuple[int, int]:
 def _print(findings: "Findings") -> None:
     out.print(printable(findings.headline), style="bold")
     most = MOST_AMID_DRIFT if findings.verdict == "continuing" else MOST_CHANGES
-    clearest = sorted(findings.changes, key=lambda change: change.p_value)[:most]
-    for change in sorted(clearest, key=lambda change: change.at.position):
-        out.print(f"\n{_heading(change)}", style="red" if change.kind == "abrupt" else "yellow")
+    clearest, untold = findings.clearest(most)
+    for change in clearest:
+        out.print(f"\n{_heading(change)}", style="red" if change.name == "abrupt" else "yellow")
         for effect in change.effects[:MOST_REASONS]:
             out.print(f"  {printable(effect)}")
         if len(change.effects) > MOST_REASONS:
             out.print(f"  and {len(change.effects) - MOST_REASONS} more")
+        if change.ending:
+            out.print(f"  {change.ending}")
     out.print()
-    if len(clearest) < len(findings.changes):
+    if untold:
         out.print(f"These are the {len(clearest)} clearest changes; --json has them all.", style="dim")
     for note in findings.notes:
         out.print(printable(note), style="dim")
@@ -121,4 +124,4 @@ def _heading(change: "Change") -> str:
     if change.kind == "gradual":
         return f"Gradual from {where(change.first)} to {where(change.last)}, halfway at row {change.at.row:,}{held}"
     bounds = f", between rows {change.first.row:,} and {change.last.row:,}" if change.first != change.last else ""
-    return f"Abrupt at {where(change.at)}{held}{bounds}"
+    return f"{change.name.capitalize()} at {where(change.at)}{held}{bounds}"

@@ -16,10 +16,23 @@ from scipy.special import fdtri, gammaln
 from ..arrays import Floats
 
 MOST_ORDER, POINTS_AN_ORDER = 8, 30
+MOST_PARTIAL = 0.9999
 TURNS = 3
 TAIL_FREEDOMS = (4, 1)
 ORDER_COST, TAIL_COST = 6.0, 6.0
 """The deviance that each order beyond the first must gain, and that Student's shocks must gain on Gaussian ones."""
+
+
+@dataclass(frozen=True)
+class NoiseLimits:
+    """What may pass for noise."""
+
+    least_variance: float
+    """Of the shocks."""
+    momentum: bool = True
+    """Without it the noise may wander, but does not swing or keep to a direction."""
+    longest_memory: float = np.inf
+    """In points: 1 / (1 − φ₁ − … − φₚ)."""
 
 
 @dataclass(frozen=True)
@@ -29,20 +42,25 @@ class Memory:
     partials: tuple[float, ...] = ()
 
     @classmethod
-    def of(cls, noise: Floats, least_variance: float, momentum: bool) -> Self:
-        """The first order is free, and never negative. Each further one must pay for itself.
-
-        Without `momentum` none is negative: the noise may wander, but does not swing or keep to a direction.
-        """
-        forward, backward, partials = noise, noise, []
-        for _ in range(int(np.clip(len(noise) // POINTS_AN_ORDER, 1, MOST_ORDER))):
+    def of(cls, noise: Floats, limits: NoiseLimits) -> Self:
+        """The first order is free, and never negative. Each further one must pay for itself."""
+        forward, backward, partials, fading = noise, noise, list[float](), 1.0
+        for _ in range(min(max(len(noise) // POINTS_AN_ORDER, 1), MOST_ORDER)):
             forward, backward = forward[1:], backward[:-1]
-            energy = max(forward @ forward + backward @ backward, 2 * len(noise) * least_variance)
-            partial = float(np.clip(2 * (forward @ backward) / energy, -0.9999 if partials and momentum else 0, 0.9999))
+            energy = max(forward @ forward + backward @ backward, 2 * len(noise) * limits.least_variance)
+            lowest = -MOST_PARTIAL if partials and limits.momentum else 0.0
+            highest = min(1 - 1 / (limits.longest_memory * fading), MOST_PARTIAL)
+            partial = max(min(float(2 * (forward @ backward) / energy), highest), lowest)
             forward, backward = forward - partial * backward, backward - partial * forward
             partials.append(partial)
+            fading *= 1 - partial
         deviances = np.cumsum(len(noise) * np.log1p(-np.square(partials)) + ORDER_COST)
         return cls(tuple(partials[: 1 + int(deviances.argmin())]))
+
+    @property
+    def persists(self) -> bool:
+        """Whether the past foretells more than half of a slow movement: φ₁ + … + φₚ > ½."""
+        return bool(self.filters[-1].sum() < 0.5)
 
     @cached_property
     def filters(self) -> list[Floats]:
@@ -90,17 +108,17 @@ class Regression:
         return float((other.deviances - self.deviances).min())
 
 
-def regress(series: Floats, design: Floats, least_variance: float, memory: Memory, momentum: bool = True) -> Regression:
-    """Generalised least squares, starting from a guess of the memory. No shocks count as below `least_variance`."""
+def regress(series: Floats, design: Floats, limits: NoiseLimits, memory: Memory) -> Regression:
+    """Generalised least squares, starting from a guess of the memory."""
     for _ in range(TURNS):
         white = memory.shocks(design)
         coefficients = inverse_gram(white) @ (white.T @ memory.shocks(series))
         noise = series - design @ coefficients
-        before, memory = memory, Memory.of(noise, least_variance, momentum)
+        before, memory = memory, Memory.of(noise, limits)
         if len(before.partials) == len(memory.partials) and abs(before.partials[0] - memory.partials[0]) < 0.01:
             break
     shocks = memory.shocks(noise)
-    return Regression(coefficients, memory, shocks, memory.deviances(shocks, least_variance))
+    return Regression(coefficients, memory, shocks, memory.deviances(shocks, limits.least_variance))
 
 
 def random_walk_chance(series: Floats) -> float:

@@ -18,7 +18,7 @@ from scipy.ndimage import median_filter
 from scipy.special import gammaln
 
 from ..arrays import Floats
-from .autoregression import Memory, Regression, regress
+from .autoregression import Memory, NoiseLimits, Regression, regress
 from .breaks import BEND, STEP, TREND, Break, BreakSearch, design_of, least_stretch
 
 STEP_COST, BEND_COST, TREND_COST = 2.5, 3.0, 5.0
@@ -31,10 +31,6 @@ WILD = 3.0
 FEW_TURNS = 12
 STRETCH = 30
 """The points over which the noise's size is measured, to see whether it is even."""
-LEAST_SHARE = 0.02
-"""The share of a series' variance that a break of its outline must explain."""
-PLAIN_STEP = 2.0
-"""A step of so many deviations of the stretches beside it belongs to the outline, whatever the rest does."""
 
 
 @dataclass(frozen=True)
@@ -68,10 +64,12 @@ class Segmentation:
     their breaks, and the noise has no momentum that would pass for them.
     """
 
-    def __init__(self, series: Floats, slopes: bool = True, moving: bool = False) -> None:
+    def __init__(
+        self, series: Floats, slopes: bool = True, moving: bool = False, longest_memory: float = np.inf
+    ) -> None:
         self.series, self.moving = series, moving
         self._kinds = (STEP, BEND) if slopes else (STEP,)
-        self._least_variance = _least_variance(series)
+        self._limits = NoiseLimits(_least_variance(series), not moving, longest_memory)
         self.level = Course((), self._regress((), Memory()), 0.0)
         self._courses: dict[tuple[Break, ...], Course] = {(): self.level}
 
@@ -94,36 +92,19 @@ class Segmentation:
         best = max([*plain, *reached], key=lambda course: course.score)
         return self._polished(best) if best.score > 0 else best
 
-    def outline(self, course: Course) -> Course:
-        """Without the breaks that one would not see in a plot, though a precise series can prove dozens of them.
-
-        A single break in noise with a short memory stays, however slight.
-        """
-        search, breaks = BreakSearch(self.series, Memory()), list(course.breaks)
-        kept = len(set(breaks) - {TREND}) == 1 and course.fit.memory.partials[0] < 0.5
-        while not kept and set(breaks) - {TREND}:
-            shares = search.gains(breaks) / (self.series.var() * len(self.series))
-            shares[[one == TREND or self._is_plain_step(one, breaks) for one in breaks]] = np.inf
-            if shares.min() >= LEAST_SHARE:
-                break
-            del breaks[shares.argmin()]
-            moved = search.moved(breaks, rounds=2)
-            # A step's place is surer from its jump than from the lines beside it.
-            breaks = sorted([*(one for one in breaks if one.kind == STEP), *(one for one in moved if one.kind == BEND)])
-        return self.course(breaks, course.fit.memory)
-
     def variance(self, course: Course) -> float:
         """Of a course's shocks."""
         shocks = course.fit.shocks
-        return max(float(shocks @ shocks) / (len(shocks) - len(course.breaks) - 1), self._least_variance)
+        return max(float(shocks @ shocks) / (len(shocks) - len(course.breaks) - 1), self._limits.least_variance)
 
     def _regress(self, breaks: Sequence[Break], memory: Memory) -> Regression:
-        design = design_of(breaks, len(self.series))
-        return regress(self.series, design, self._least_variance, memory, momentum=not self.moving)
+        return regress(self.series, design_of(breaks, len(self.series)), self._limits, memory)
 
     def _cost(self, breaks: Sequence[Break]) -> float:
         points, steps = len(self.series), sum(one.kind == STEP for one in breaks)
         places = gammaln(points + 1) - gammaln(steps + 1) - gammaln(points - steps + 1)
+        if self.moving:  # Else a staircase would be cheaper than the curve it follows.
+            places = steps * np.log(points)
         slopes = [TREND_COST if one == TREND else 2 * np.log(points) + BEND_COST for one in breaks if one.kind == BEND]
         return float(2 * places + STEP_COST * steps + sum(slopes) + SLOPES_COST * (bool(slopes) and not self.moving))
 
@@ -178,17 +159,6 @@ class Segmentation:
             if best.score <= course.score:
                 return course
             course = best
-
-    def _is_plain_step(self, step: Break, breaks: Sequence[Break]) -> bool:
-        """Whether the points beside a step differ at once, and by much more than they scatter."""
-        if step.kind != STEP:
-            return False
-        places = [0, *(one.at for one in breaks if one.kind == STEP), len(self.series)]
-        start, at, stop = places[places.index(step.at) - 1 :][:3]
-        reach = max(min(at - start, stop - at), STRETCH)
-        before, after = self.series[max(start, at - reach) : at], self.series[at : min(stop, at + reach)]
-        rise, jump = after.mean() - before.mean(), after[:3].mean() - before[-3:].mean()
-        return bool(min(rise**2, 2 * jump * rise) > PLAIN_STEP**2 * (before.var() + after.var()) / 2)
 
 
 def _least_variance(series: Floats) -> float:

@@ -6,17 +6,19 @@ blocks of rows, twice: coarsely for its shape, and finely for the sharp edges of
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...arrays import Floats
 from ...features.rounding import without_noise
-from ..values import Values
+from ..values import Values, correlation, usual_range
 from .cycles import Seasons
-from .findings import LEAST_ROWS
+from .findings import LEAST_ROWS, ColumnEffect
 from .search import ChangePoint
-from .signal_fit import Outline, SignalFit
+from .shape import Shape
+from .signal_fit import SignalFit
 from .signals import Signal, Signals, jitter
 
 SHORT = 1_000
@@ -24,8 +26,12 @@ SHORT = 1_000
 COARSE_POINTS, FINE_POINTS, ALL_FINE_POINTS = 400, 5_000, 100_000
 SHARES = {"course": 0.65, "travel": 0.2, "other signals": 0.15}
 """Of alpha."""
-RESTLESS_SCORE = 4.0
-"""What the course of a column must score that is known to drift. A random walk's seldom does."""
+LIKELY_SCORE = 4.0
+"""What the course must score of a column that is known to change in some way."""
+CURVED_MEMORY = 0.3
+"""Steps that leave noise with more memory than this may only follow a curve."""
+LONGEST_MEMORY = 0.1
+"""As a share of the stream, for the noise of a column that goes further than a random walk."""
 LEAST_NOISE = 0.03
 """Noise below this share of a column's deviation may change its size unseen."""
 
@@ -52,55 +58,106 @@ class Courses:
         signals, short = self.signals.all, len(self.signals) <= SHORT
         levels = [signal for signal in signals if signal == Signal(signal.column, "level")]
         spreads = {signal.column: signal for signal in signals if signal.aspect == "jitter"}
+        pairs = [signal for signal in signals if signal.aspect == "relation"]
         others = [one for one in signals if short and one not in levels and one.aspect not in ("spread", "jitter")]
-        tests = (len(spreads) + len(others)) / (SHARES["other signals"] if levels else 1)
+        tests = (len(spreads) + len(pairs) + len(others)) / (SHARES["other signals"] if levels else 1)
+        fine = SHORT if short else min(FINE_POINTS, ALL_FINE_POINTS // max(len(levels) + len(pairs), 1))
+        finely, wandering = fine >= 2 * COARSE_POINTS, set[str | None]()
+        level_tests = len(levels) * (2 if finely and not short else 1)
         for signal in levels:
-            values = self.seasons.remove_from_values(without_noise(Values.of(self.signals.table, signal.column).data))
+            values = self._values(signal.column)
             if fit := self._fit(signal, values, SHORT if short else COARSE_POINTS, slopes=True):
-                moves = self._add_level(fit, alpha, len(levels) * (1 if short else 2))
-                if not short:
-                    self._add_edges(signal, values, alpha, len(levels))
-                if signal.column in spreads:
-                    self._add_spread(spreads[signal.column], fit, moves, alpha, tests)
+                if fit.segmentation.level.fit.memory.persists:
+                    wandering.add(signal.column)
+                self._add_column(fit, spreads.get(signal.column), alpha, level_tests, tests)
+            if finely and not short:
+                self.sharp += self._edges(signal, values, fine, SHARES["course"] * alpha, level_tests)
+        for signal in pairs:
+            self._add_partings(signal, max(fine, COARSE_POINTS), alpha, tests)
         for signal in others:
-            fit = self._fit(signal, self.seasons.remove_from_values(self.signals.raw(signal).astype(float)), SHORT)
-            if fit and fit.holds(alpha / tests):
-                self.soft += [step for step, _ in Outline(fit, tests).steps()]
+            # The ranks of a column that wanders stand still at its extremes, and would seem to step on the way there.
+            if signal.aspect != "missing" and wandering & {signal.column, signal.other}:
+                continue
+            values = self.seasons.remove_from_values(self.signals.raw(signal).astype(float), signal.column)
+            if (fit := self._fit(signal, values, SHORT)) and fit.holds(alpha / tests):
+                self.soft += [step for step, _ in self._shape(fit, tests).steps()]
+
+    def _values(self, column: str) -> Floats:
+        return self.seasons.remove_from_values(without_noise(Values.of(self.signals.table, column).data), column)
 
     def _fit(self, signal: Signal, values: Floats, most_points: int, slopes: bool = False) -> SignalFit | None:
         present = values[~np.isnan(values)]
         varies = len(present) >= LEAST_ROWS and present.max() > present.min()
         return SignalFit(self.signals, signal, values, most_points, slopes) if varies else None
 
-    def _add_level(self, fit: SignalFit, alpha: float, tests: int) -> bool:
-        """A column's shape, if it has been shown to have one."""
-        column, holds = fit.signal.column, fit.holds(SHARES["course"] * alpha / tests)
-        moves = holds or fit.travels(SHARES["travel"] * alpha / tests)
-        if not moves and column not in self.restless:
-            return False
-        if fit.best.slopes or not holds:
+    def _shape(self, fit: SignalFit, tests: float) -> Shape:
+        return Shape(fit, tests, self.seasons.fewest_turns)
+
+    def _add_column(self, fit: SignalFit, spread: Signal | None, alpha: float, levels: int, others: float) -> None:
+        """Once any test has shown that a column changes, its level needs less proof."""
+        holds = fit.holds(SHARES["course"] * alpha / levels)
+        travels = not holds and fit.travels(SHARES["travel"] * alpha / levels)
+        restless = fit.signal.column in self.restless
+        if travels or (fit.best.slopes if holds else restless):
             fit.fit_as_moving()
-        if not moves and fit.best.score < RESTLESS_SCORE:
-            return False
-        outline = Outline(fit, tests)
-        for step, sharp in outline.steps():
+        elif holds and fit.best.fit.memory.partials[0] > CURVED_MEMORY:
+            curved = copy(fit)
+            curved.fit_as_moving()
+            if curved.best.slopes:
+                fit = curved
+        if travels and not fit.best.slopes:  # It is no random walk, so its noise must not be one either.
+            fit.fit_as_moving(longest_memory=max(LONGEST_MEMORY * len(fit.points), 2))
+        moves = holds or travels or (restless and fit.best.score >= LIKELY_SCORE)
+        uneven = self._add_spread(spread, fit, moves, alpha, others) if spread else False
+        if moves or (uneven and fit.holds(np.exp(-LIKELY_SCORE / 2))):
+            self._add_level(self._shape(fit, levels), fit.signal.column)
+
+    def _add_level(self, shape: Shape, column: str) -> None:
+        for step, sharp in shape.steps():
             (self.sharp if sharp else self.soft).append(step)
-        for bend in outline.bends(self.stride):
+        for bend in shape.bends(self.stride):
             (self.sharp if bend.bends else self.soft).append(bend)
             if bend.bends:
                 self.bent.add(column)
-        if movement := outline.final_drift():
+        if movement := shape.final_drift():
             self.drifting[column] = movement
-        return True
 
-    def _add_edges(self, signal: Signal, values: Floats, alpha: float, columns: int) -> None:
-        """The sharp steps of a long stream, on as many points as the number of columns allows."""
-        points = min(FINE_POINTS, ALL_FINE_POINTS // columns)
-        fit = self._fit(signal, values, points) if points >= 2 * COARSE_POINTS else None
-        if fit and fit.holds(SHARES["course"] * alpha / (2 * columns)):
-            self.sharp += [step for step, sharp in Outline(fit, 2 * columns).steps() if sharp]
+    def _edges(self, signal: Signal, values: Floats, points: int, alpha: float, tests: float) -> list[ChangePoint]:
+        """The sharp steps of some values."""
+        fit = self._fit(signal, values, points)
+        steps = self._shape(fit, tests).steps() if fit and fit.holds(alpha / tests) else ()
+        return [step for step, sharp in steps if sharp]
 
-    def _add_spread(self, signal: Signal, level: SignalFit, moves: bool, alpha: float, tests: float) -> None:
+    def _add_partings(self, pair: Signal, points: int, alpha: float, tests: float) -> None:
+        """Steps in the gap between a column and the one it follows, which is free of the movement that they share.
+
+        Each goes to the column that jumps there.
+        """
+        names = pair.column, str(pair.other)
+        one, other = map(self._values, names)
+        both = ~np.isnan(one + other)
+        if both.sum() < LEAST_ROWS:
+            return
+        tamed = [np.clip(values[both], *usual_range(values[both])) for values in (one, other)]
+        scale = np.sign(correlation(*tamed)) * tamed[0].std() / max(tamed[1].std(), 1e-300)
+        if not np.isfinite(scale):
+            return
+        parts, reach = (one, -scale * other), 3 * -(-len(one) // points)
+        for step in self._edges(Signal(pair.column, "level"), without_noise(sum(parts)), points, alpha, tests):
+            rise, edge = step.fitted[0].after - step.fitted[0].before, step.transition
+            sides = slice(max(edge.start - reach, 0), edge.start), slice(edge.end, edge.end + reach)
+            if not all(both[side].any() for side in sides):
+                continue
+            usual = np.array([[np.median(part[side][both[side]]) for side in sides] for part in parts])
+            blamed = int(np.argmax((usual[:, 1] - usual[:, 0]) * rise))
+            before, jump = np.array([usual[blamed, 0], rise]) / (1, -scale)[blamed]
+            effect = ColumnEffect(
+                names[blamed], "level", None, None, float(before), float(before + jump), adjusted=True
+            )
+            z = step.z.max() * np.array([signal == Signal(names[blamed], "level") for signal in self.signals.all])
+            self.sharp.append(replace(step, z=z, fitted=(effect,)))
+
+    def _add_spread(self, signal: Signal, level: SignalFit, moves: bool, alpha: float, tests: float) -> bool:
         """Steps in the size of a column's shocks; in a long stream, of its steps from row to row.
 
         On a logarithmic scale their level follows the spread, and their own spread does not.
@@ -111,8 +168,11 @@ class Courses:
             np.abs(course.fit.memory.shocks(level.values - course.line)) if by_row else jitter(level.values)
         )
         if np.nanquantile(sizes, 0.99) <= LEAST_NOISE * level.points.std():
-            return
-        logs = self.seasons.remove_from_values(np.log(sizes + np.median(sizes[sizes > 0])))
-        if (fit := self._fit(signal, logs, SHORT)) and fit.holds(alpha / tests):
-            fit.fit_as_moving()  # A spread that grows steadily has no step.
-            self.soft += [step for step, _ in Outline(fit, tests).steps()]
+            return False
+        logs = self.seasons.remove_from_values(np.log(sizes + np.median(sizes[sizes > 0])), signal.column)
+        fit = self._fit(signal, logs, SHORT)
+        if fit is None or not fit.holds(alpha / tests):
+            return False
+        fit.fit_as_moving()  # A spread that grows steadily has no step.
+        self.soft += [step for step, _ in self._shape(fit, tests).steps()]
+        return True

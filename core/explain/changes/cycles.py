@@ -1,6 +1,6 @@
 """Cycles, such as days and seasons, found in the periodogram and taken out before changes are looked for."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,34 +35,47 @@ class Cycle:
 
 
 class Seasons:
-    """Takes cycles out of a series, by least squares on their first harmonics.
+    """Takes cycles out of a column's series, by least squares on their first harmonics.
 
-    The fit allows each stretch between `cuts` a level of its own, so that known changes do not distort it.
+    The fit allows a trend, and a level of its own to each stretch between the column's `cuts`, so that known changes do
+    not distort it.
     """
 
-    def __init__(self, clock: Floats, cycles: Sequence[Cycle], cuts: Sequence[int] = ()) -> None:
-        self._waves = None
+    def __init__(self, clock: Floats, cycles: Sequence[Cycle], cuts: Mapping[str, Sequence[int]] | None = None) -> None:
+        self.fewest_turns = min((cycle.repeats for cycle in cycles if cycle.repeats > FEW_REPEATS), default=np.inf)
+        """How often the slowest of the frequent cycles goes round."""
+        self._cuts, self._design = cuts or {}, None
+        self._inverses: dict[tuple[int, ...], Floats] = {}
         if cycles:
             turns = np.outer([cycle.repeats for cycle in cycles], np.arange(1, HARMONICS + 1)).ravel().astype(float)
-            waves = _waves(clock, turns)
-            levelled = np.concatenate([part - part.mean(axis=0) for part in np.split(waves, cuts) if len(part)])
-            self._fit = (np.linalg.pinv(levelled.T @ levelled, 1e-6) @ levelled.T).astype(np.float32)
-            self._waves = waves.astype(np.float32)
+            design = np.column_stack([_waves(clock, turns), clock - clock.mean()])
+            self._design, self._gram = design.astype(np.float32), design.T @ design
 
-    def remove(self, series: Floats) -> Floats:
-        return series if self._waves is None else series - self._waves @ (self._fit @ series)
+    def remove(self, series: Floats, column: str = "") -> Floats:
+        return series if self._design is None else series - self._waves_in(series, column)
 
-    def remove_from_values(self, values: Floats) -> Floats:
+    def remove_from_values(self, values: Floats, column: str) -> Floats:
         """The same for values as a source has them: missing and wild ones take no part in the fit."""
-        present = values[~np.isnan(values)]
-        if self._waves is None or not len(present):
+        known = np.flatnonzero(~np.isnan(values))
+        if self._design is None or not len(known):
             return values
-        low, high = usual_range(present)
+        low, high = usual_range(values[known])
         if not high > low:
             return values
-        rows, tamed = np.arange(len(values)), (np.clip(present, low, high) - low) / (high - low)
-        filled = np.interp(rows, rows[~np.isnan(values)], tamed).astype(np.float32)
-        return values - (high - low) * (self._waves @ (self._fit @ filled)).astype(float)
+        filled = np.interp(np.arange(len(values)), known, (np.clip(values[known], low, high) - low) / (high - low))
+        return values - (high - low) * self._waves_in(filled, column).astype(float)
+
+    def _waves_in(self, series: Floats, column: str) -> Floats:
+        assert self._design is not None
+        starts = tuple(sorted({0, *self._cuts.get(column, ())}))
+        lengths = np.diff([*starts, len(series)])
+        if starts not in self._inverses:
+            sums = np.add.reduceat(self._design, starts, dtype=float)
+            self._inverses[starts] = np.linalg.pinv(self._gram - sums.T @ (sums / lengths[:, None]), 1e-6)
+        levelled = series - np.repeat(np.add.reduceat(series, starts, dtype=float) / lengths, lengths)
+        weights = self._inverses[starts] @ (levelled.astype(np.float32) @ self._design)
+        weights[-1] = 0  # The trend stays.
+        return self._design @ weights.astype(np.float32)
 
 
 def find_cycles(clock: Floats, all_series: Callable[[], Iterable[Floats]]) -> list[Cycle]:

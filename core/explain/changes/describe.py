@@ -33,18 +33,17 @@ def describe(
 
 
 def _with_stretches(changes: list[Change]) -> tuple[Change, ...]:
-    """Where the next change of a column undoes the last, the two are the ends of one stretch."""
-    for number, change in enumerate(changes):
+    """Where the next change of a column undoes the last, the two are the ends of one stretch. The shortest go first."""
+    pairs = []
+    for start, change in enumerate(changes):
         lead = change.effects[0]
-        later = (other for other in range(number + 1, len(changes)) if lead.column in changes[other].columns)
-        end = next(later, None)
-        if end is None or change.since or changes[end].since:
-            continue
-        if any(_undoes(effect, lead) for effect in changes[end].effects):
-            changes[number], changes[end] = (
-                replace(change, until=changes[end].at),
-                replace(changes[end], since=change.at),
-            )
+        end = next((other for other in range(start + 1, len(changes)) if lead.column in changes[other].columns), None)
+        if end is not None and any(_undoes(effect, lead) for effect in changes[end].effects):
+            pairs.append((changes[end].at.position - change.at.position, start, end))
+    for _, start, end in sorted(pairs):
+        first, last = changes[start], changes[end]
+        if not (first.until or first.since or last.until or last.since):
+            changes[start], changes[end] = replace(first, until=last.at), replace(last, since=first.at)
     return tuple(changes)
 
 
@@ -70,7 +69,7 @@ def _placed(
     highest = min((other.start for other in others if other.start > edge.end + 1), default=len(signals))
     level_rows = min(edge.start - lowest, highest - edge.end) * sample.total / len(signals)
     placed = _in_stream(edge, sample)
-    abrupt = placed.width <= max(min(ABRUPT_ROWS, level_rows / 10), level_rows / 100)
+    abrupt = placed.width <= max(min(ABRUPT_ROWS, level_rows / 10), level_rows / 100, sample.total / 1_000)
     if abrupt and not sample.complete and not one.bends:
         placed = _exactly(stream, signals, one.z, placed, (sample.positions[lowest], sample.positions[highest - 1]))
     bounds = (placed.start, placed.end)

@@ -66,7 +66,8 @@ class _Change:
             return slope
         clear = [signal for signal, z in seen.items() if z >= PLAINER_IF_AT_LEAST * max(seen.values())]
         clear.sort(key=lambda signal: INTRICACY.get(signal.aspect if signal.within is None else "within", 0))
-        measured = (self._measure(signal, fitted.get("level")) for signal in dict.fromkeys([*clear, *seen]))
+        on_slope = next((effect for effect in fitted.values() if effect.adjusted), None)
+        measured = (self._measure(signal, on_slope) for signal in dict.fromkeys([*clear, *seen]))
         shown = (effect for effect, size in measured if size >= least_size)
         if (first := next(shown, None)) is None:
             return slope
@@ -75,9 +76,8 @@ class _Change:
 
     def _sides(self, column: str) -> tuple[slice, slice]:
         """The rows before and after the change, up to the column's other changes."""
-        own = np.array([signal.column == column for signal in self.signals.all])
         edge, rows, reach = self.found.transition, len(self.signals), self.found.reach
-        others = [other.transition for other in self.others if other.z[own].any()]
+        others = [other.transition for other in self.others if column in other.columns(self.signals)]
         lowest = max((other.end for other in others if other.end < edge.start - 1), default=0)
         highest = min((other.start for other in others if other.start > edge.end + 1), default=rows)
         before = slice(max(edge.start - reach, lowest), max(edge.start, 2))
@@ -134,10 +134,17 @@ class _Change:
             chosen = spread
         if chosen is spread and abs(_rise(level)) >= PLAINER_IF_MOVED * abs(_rise(spread)) and _at_once(*sides):
             chosen = level
+        calm = [
+            _tamed(side) for side in self._split(self.seasons.remove_from_values(values, effect.column), effect.column)
+        ]
         if chosen is not level:
-            size = abs(_rise(chosen)) / max(chosen.before, chosen.after, 1e-300)
+            size = abs(_rise(chosen)) / max(chosen.before + chosen.after, 1e-300)
+            calmer = np.nanmean(jitter(calm[1])) < np.nanmean(jitter(calm[0]))
+            if size < 1 / 3 and calmer != (
+                _rise(steps) < 0
+            ):  # A cycle that fits one side badly looks like noise there.
+                size = 0
         else:
-            calm = [_tamed(side) for side in self._split(self.seasons.remove_from_values(values), effect.column)]
             adjusted = fitted or replace(_measured(effect, "level", [side.mean() for side in calm]), adjusted=True)
             if abs(_rise(level) - _rise(adjusted)) > AGREEMENT * abs(_rise(adjusted)):
                 chosen = adjusted

@@ -1,5 +1,6 @@
 """What `locate` finds, as records, as JSON and in words."""
 
+from collections import Counter
 from dataclasses import asdict, dataclass
 from datetime import timedelta
 from typing import Any, Literal
@@ -29,13 +30,13 @@ class ColumnEffect:
     before: float
     after: float
     adjusted: bool = False
-    """Whether the trend and the cycles were taken out of the two means, because they would hide the change."""
+    """Whether the means leave out what would hide the change: a trend, cycles, or what another column shares."""
 
     def __str__(self) -> str:
         category = "rare categories" if self.other is None else repr(self.other)
         subject = {
             "level": "the mean",
-            "slope": "the slope per row",
+            "slope": f"the slope per {counted(self._rows_a_slope, 'row').removeprefix('1 ')}",
             "spread": "the standard deviation",
             "jitter": "the mean step from row to row",
             "missing": "the share of missing values",
@@ -46,14 +47,21 @@ class ColumnEffect:
         before, after = self._written()
         where = "" if self.within is None else f" in class {self.within}"
         moved = "rose" if self.after > self.before else "fell"
-        apart = ", apart from trend and cycles" if self.adjusted else ""
+        apart = ", apart from its usual ups and downs" if self.adjusted else ""
         return f"{self.column}{where}: {subject} {moved} from {before} to {after}{apart}"
+
+    @property
+    def _rows_a_slope(self) -> int:
+        """A power of ten, so that a slope is written without many zeros."""
+        steepest = max(abs(self.before), abs(self.after))
+        return next((10**power for power in range(4) if steepest * 10**power >= 0.1), 10_000)
 
     def _written(self) -> tuple[str, ...]:
         if self.aspect in ("missing", "share"):
             digits = 0 if abs(self.after - self.before) >= 0.05 else 1
             return f"{self.before:.{digits}%}", f"{self.after:.{digits}%}"
-        return told_apart((self.before, self.after), padded=True)
+        rows = self._rows_a_slope if self.aspect == "slope" else 1
+        return told_apart((self.before * rows, self.after * rows), padded=True)
 
 
 @dataclass(frozen=True)
@@ -89,6 +97,21 @@ class Change:
     @property
     def columns(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(effect.column for effect in self.effects))
+
+    @property
+    def name(self) -> str:
+        """In a word: "turn" for an abrupt change of slopes alone, and else the kind."""
+        return "turn" if {effect.aspect for effect in self.effects} == {"slope"} else self.kind
+
+    @property
+    def ending(self) -> str:
+        """When it ends again, in words. Empty if it does not."""
+        if self.until is None:
+            return ""
+        lasts = counted(self.until.position - self.at.position, "row")
+        if self.at.time and self.until.time and self.until.time > self.at.time:
+            lasts = duration((self.until.time - self.at.time).total_seconds())
+        return f"Ends again after {lasts}, at {where(self.until)}."
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -184,6 +207,24 @@ class Findings:
         if self.calendar:
             notes.append(f"Left out as following the calendar: {in_prose(self.calendar)}.")
         return notes
+
+    def clearest(self, most: int) -> tuple[list[Change], int]:
+        """Up to `most` changes to show, in stream order, and how many are then left untold.
+
+        The end of a stretch is told with its beginning, unless more happens there. Each statistic's clearest change
+        comes before any one's second, so that many outages of one sensor do not hide the fault of another.
+        """
+        opened = {change.until: set(change.columns) for change in self.changes if change.until}
+        told = [change for change in self.changes if not (change.since and change.columns[0] in opened[change.at])]
+        seen: Counter[tuple[str, ...]] = Counter()
+        ranks = {}
+        for change in sorted(told, key=lambda change: change.p_value):
+            lead = change.effects[0]
+            topic = (lead.aspect,) if lead.aspect in ("missing", "slope") else (lead.aspect, lead.column)
+            ranks[change] = seen[topic], change.p_value
+            seen[topic] += 1
+        shown = sorted(sorted(told, key=ranks.__getitem__)[:most], key=lambda change: change.at.position)
+        return shown, len(told) - len(shown)
 
     def window_for(self, change: Change) -> int:
         """A size of window, in rows, with which five on each side show a change and little else."""

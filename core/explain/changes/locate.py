@@ -23,13 +23,13 @@ from .cycles import Cycle, Seasons, distinct_cycles, find_cycles
 from .describe import describe
 from .effects import MOST_COLUMNS
 from .findings import LEAST_ROWS, Change, DriftPattern, Findings, Seasonality
-from .merging import merge
+from .merging import joined, merge
 from .search import Blocks, ChangePoint, Search
 from .signals import Signals
 from .slow_drift import measure_slow_drift
 
-LEAST_FOR_WINDOWS, LEAST_FOR_SLOW_DRIFT = 100, 400
-"""In rows. In fewer, windows can prove nothing, and a column with a long memory looks like one that drifts."""
+LEAST_FOR_WINDOWS = 400
+"""In rows. In fewer, windows prove little, and a column with a long memory looks like one that drifts."""
 MOST_RAMPS = 4
 LONGEST_RAMP = 0.75
 """As a share of the stream. A longer one has no level on either side: it is continuing drift."""
@@ -102,33 +102,42 @@ def _analyse(
     seasons, stride = Seasons(clock, cycles), sample.total / len(signals)
     found, drifting = _search(signals, seasons, stride, alpha)
     if cycles and found:
-        seasons = Seasons(clock, cycles, [one.transition.middle for one in found])
+        seasons = Seasons(clock, cycles, _cuts(signals, found))
         found, drifting = _search(signals, seasons, stride, alpha)
-    return describe(stream, sample, signals, seasons, found), drifting, cycles
+    most_first = dict(sorted(drifting.items(), key=lambda pair: -pair[1]))
+    return describe(stream, sample, signals, seasons, found), most_first, cycles
+
+
+def _cuts(signals: Signals, found: Sequence[ChangePoint]) -> dict[str, list[int]]:
+    """For each column, the rows at which it took a new level."""
+    cuts: dict[str, list[int]] = {}
+    for one in found:
+        for column in () if one.bends else one.columns(signals):
+            cuts.setdefault(column, []).append(one.transition.middle)
+    return cuts
 
 
 def _search(
     signals: Signals, seasons: Seasons, stride: float, alpha: float
 ) -> tuple[list[ChangePoint], dict[str, float]]:
-    """The windows and the test for slow drift get a quarter of `alpha` each, where they run. The courses get the rest."""
+    """Where the windows and the test for slow drift run, each gets a quarter of `alpha`. The courses get the rest."""
+    if len(signals) < LEAST_FOR_WINDOWS:
+        courses = Courses(signals, seasons, stride)
+        courses.search(alpha)
+        return merge(signals, [], courses), courses.drifting
 
     def series(number: int) -> Floats:
-        return seasons.remove(signals.series(signals.all[number]))
+        return seasons.remove(signals.series(signals.all[number]), signals.all[number].column)
 
-    count, windowed, slow = len(signals.all), len(signals) >= LEAST_FOR_WINDOWS, len(signals) >= LEAST_FOR_SLOW_DRIFT
+    count = len(signals.all)
     blocks, level = Blocks.of(map(series, range(count)), len(signals), count), alpha / 4 / count
-    chances = (
-        measure_slow_drift(blocks, [], np.zeros((0, count), bool)).p_values_with_memory if slow else np.ones(count)
-    )
-    moving = {
-        signal.column for signal, p in zip(signals.all, chances, strict=True) if p < level and signal.aspect == "level"
-    }
-    courses = Courses(signals, seasons, stride, moving)
-    courses.search(alpha * (1 - (windowed + slow) / 4))
-    found = merge(signals, Search(blocks, series, alpha / 4).run() if windowed else [], courses)
-    found, drifting = _slow_changes(signals, blocks, series, found, level, courses.bent) if slow else (found, {})
-    most_first = sorted((courses.drifting | drifting).items(), key=lambda pair: -pair[1])
-    return sorted(found, key=lambda one: one.transition.middle), dict(most_first)
+    chances = measure_slow_drift(blocks, [], np.zeros((0, count), bool)).p_values_with_memory
+    restless = {one.column for one, p in zip(signals.all, chances, strict=True) if p < level and one.aspect == "level"}
+    courses = Courses(signals, seasons, stride, restless)
+    courses.search(alpha / 2)
+    found = merge(signals, Search(blocks, series, alpha / 4).run(), courses)
+    found, drifting = _slow_changes(signals, blocks, series, found, level, courses.bent)
+    return joined(signals, found), courses.drifting | drifting
 
 
 def _slow_changes(
@@ -141,7 +150,7 @@ def _slow_changes(
 ) -> tuple[list[ChangePoint], dict[str, float]]:
     """Slow movement that one more ramp explains is a gradual change. The columns with any other go on drifting.
 
-    These are returned with the size of their movement, the greatest first.
+    These are returned with the size of their movement. Of the columns that are `bent`, the course has said it all.
     """
     column_of = np.unique([signal.column for signal in signals.all], return_inverse=True)[1]
 

@@ -24,6 +24,7 @@ from ...arrays import Floats, Ints
 from ...numerics.change_points import Transition, accounts_for, fit_transition
 from ...numerics.serial import trimmed_allan_variance
 from .findings import ColumnEffect
+from .signals import Signals
 
 MOST_BLOCKS = 8_192
 MOST_CELLS = 2_000_000
@@ -178,6 +179,9 @@ class ChangePoint:
     """The size, in rows, of the windows on both sides that show it best."""
     fitted: tuple[ColumnEffect, ...] = ()
     """The levels and slopes on its two sides, in the columns whose course shows it."""
+
+    def columns(self, signals: Signals) -> set[str]:
+        return {signals.all[number].column for number in np.flatnonzero(self.z)}
 
     @property
     def bends(self) -> bool:

@@ -1,25 +1,15 @@
 """The course of one signal, tested, and told in the rows and the units of its column."""
 
-from collections.abc import Iterator
 from dataclasses import astuple
-from functools import cached_property
 
 import numpy as np
-from scipy.special import gammaln, stdtr
+from scipy.special import gammaln
 
 from ...arrays import Bools, Floats, Ints
 from ...numerics.autoregression import random_walk_chance
-from ...numerics.breaks import BEND, STEP, TREND, BreakSearch, design_of
 from ...numerics.change_points import Transition, fit_transition
 from ...numerics.segmentation import Segmentation, without_spikes
-from .findings import ColumnEffect
-from .search import ChangePoint
 from .signals import Signal, Signals, centred_ranks
-
-SHARP = 3.0
-"""A step is sharp if it is so many times the deviation of the shocks."""
-FLAT = 0.2
-"""A stretch is level if it moves by less than this share of the stretch that moves most."""
 
 
 class SignalFit:
@@ -47,16 +37,16 @@ class SignalFit:
         line = self.best.line
         middles = np.array([line.mean(), *((line[at - 1] + line[at]) / 2 for at, _ in self.best.breaks if at)])
         chance = min(_overlap_chance(line > middle, self.points > middle) for middle in middles)
-        places = len(line) ** (1 + (len(middles) > 2)) / 10
+        places = len(line) ** 2 / 2 if len(middles) > 2 else len(line) / 10
         return chance * places <= alpha
 
     def travels(self, alpha: float) -> bool:
         """Whether the values, or their ranks, go further than a random walk would."""
         return min(map(random_walk_chance, (self.points, centred_ranks(self.points).astype(float)))) <= alpha
 
-    def fit_as_moving(self) -> None:
+    def fit_as_moving(self, longest_memory: float = np.inf) -> None:
         """For a signal that has been shown to change: find how."""
-        self.segmentation = Segmentation(self.points, moving=True)
+        self.segmentation = Segmentation(self.points, moving=True, longest_memory=longest_memory)
         self.best = self.segmentation.best()
 
     def in_units(self, levels: Floats) -> Floats:
@@ -82,92 +72,6 @@ class SignalFit:
 
     def _among_all(self, among_present: Transition) -> Transition:
         return Transition(*self.rows[np.clip(astuple(among_present), 1, len(self.rows) - 1)].tolist())
-
-
-class Outline:
-    """What one would see of a fitted course in a plot."""
-
-    def __init__(self, fit: SignalFit, tests: float) -> None:
-        """The p-values are corrected for so many `tests`."""
-        self._fit, self._tests = fit, tests
-        self._course = fit.segmentation.outline(fit.best)
-        self._breaks, self._points = self._course.breaks, len(fit.points)
-        self._variance = fit.segmentation.variance(self._course)
-
-    def steps(self) -> Iterator[tuple[ChangePoint, bool]]:
-        """Each step, and whether it is sharp."""
-        fit = self._fit
-        line = design_of(self._breaks, self._points) @ self._coefficients
-        for number, (at, kind) in enumerate(self._breaks):
-            if kind == STEP:
-                before, after = fit.in_units(line[at - 1] + np.array([0, self._coefficients[number + 1]])).tolist()
-                effect = ColumnEffect(fit.signal.column, "level", None, None, before, after, adjusted=True)
-                sharp = self._course.fit.coefficients[number + 1] ** 2 >= SHARP**2 * self._variance
-                yield self._change(number, fit.step_at(at, *self._intervals[number]), effect), bool(sharp)
-
-    def bends(self, stride: float) -> Iterator[ChangePoint]:
-        """Two bends between level stretches are one ramp. A row of the signal stands for `stride` of the stream."""
-        numbers, slopes, level = self._slopes
-        while numbers:
-            first = self._bend(numbers[0])
-            if len(numbers) > 1 and level[:3] == [True, False, True]:
-                last, used = self._bend(numbers[1]), 2
-                middles = (first.earliest + last.earliest) // 2, (first.latest + last.latest) // 2
-                yield self._change(numbers[0], Transition(first.start, last.end, *middles), None)
-            else:
-                (before, after), used = self._fit.per_row(slopes[:2] / stride).tolist(), 1
-                effect = ColumnEffect(self._fit.signal.column, "slope", None, None, before, after)
-                yield self._change(numbers[0], first, effect)
-            numbers, slopes, level = numbers[used:], slopes[used:], level[used:]
-
-    def final_drift(self) -> float:
-        """0 if the course ends level. Else the deviation of its sloping part, as a share of the values' own."""
-        numbers, slopes, level = self._slopes
-        sloping = np.cumsum(np.repeat(slopes, self._lengths(numbers)))
-        return 0.0 if level[-1] else float(sloping.std() / self._fit.values.std())
-
-    @cached_property
-    def _coefficients(self) -> Floats:
-        """By plain least squares: the lines that the eye would draw."""
-        return np.linalg.lstsq(design_of(self._breaks, self._points), self._fit.points)[0]
-
-    @cached_property
-    def _slopes(self) -> tuple[list[int], Floats, list[bool]]:
-        """The numbers of the bends; and before, between and after them the slopes, and whether they are level."""
-        coefficients = self._coefficients[1:]
-        numbers = [number for number, one in enumerate(self._breaks) if one.kind == BEND and one != TREND]
-        slopes = np.cumsum([coefficients[0] if TREND in self._breaks else 0, *coefficients[numbers]])
-        moves = np.abs(slopes) * self._lengths(numbers)
-        return numbers, slopes, (moves <= FLAT * moves.max()).tolist()
-
-    @cached_property
-    def _search(self) -> BreakSearch:
-        return BreakSearch(self._fit.points, self._course.fit.memory)
-
-    @cached_property
-    def _intervals(self) -> list[tuple[int, int]]:
-        return self._search.intervals(self._breaks, self._variance)
-
-    @cached_property
-    def _z(self) -> Floats:
-        return np.sqrt(self._search.gains(self._breaks) / self._variance)
-
-    def _lengths(self, numbers: list[int]) -> Ints:
-        return np.diff([0, *(self._breaks[number].at for number in numbers), self._points])
-
-    def _bend(self, number: int) -> Transition:
-        return self._fit.in_rows(self._breaks[number].at, *self._intervals[number])
-
-    def _change(self, number: int, transition: Transition, effect: ColumnEffect | None) -> ChangePoint:
-        fit, at = self._fit, self._breaks[number].at
-        z = np.zeros(len(fit.signals.all))
-        z[fit.signals.all.index(fit.signal)] = self._z[number]
-        chance = 2 * stdtr(self._points - len(self._breaks) - 1, -self._z[number]) * self._points * self._tests
-        places = np.array([0, *(one.at for one in self._breaks), self._points])
-        shorter, longer = sorted([at - places[places < at].max(), places[places > at].min() - at])
-        reach = max(min(longer, 3 * shorter) * len(fit.signals) // self._points, transition.width)
-        fitted = (effect,) if effect and fit.is_level else ()
-        return ChangePoint(transition, min(float(chance), 1), z, z, int(reach), fitted)
 
 
 def _overlap_chance(one: Bools, other: Bools) -> float:

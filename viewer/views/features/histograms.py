@@ -209,7 +209,7 @@ class HistogramPanel(View):
         self.findings = findings
         show(self.found, findings_html(findings))
         options = [
-            (str(number), f"{one.kind.capitalize()}, at {where(one.at)}") for number, one in enumerate(findings.changes)
+            (str(number), f"{one.name.capitalize()}, at {where(one.at)}") for number, one in enumerate(findings.changes)
         ]
         self.jump.update(options=[("", "Zoom in on a change…"), *options], value="", visible=bool(options))
         self.found.visible = True
