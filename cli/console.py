@@ -9,7 +9,10 @@ import click
 from rich.console import Console
 from rich.text import Text
 
+from ..core.features.progress import watching
 from ..core.pipeline.outcome import Progress
+
+LOGGED_PARTS = 1_000
 
 out = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
 err = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
@@ -42,13 +45,38 @@ def print_notes(notes: Iterable[str], most: int = 12) -> None:
 
 @contextmanager
 def progress_bar(label: str = "Windows") -> Iterator[Progress]:
-    """A bar on a terminal, and nothing in a log. Call the result with how much is done, and how much there is."""
+    """A bar on a terminal, and nothing in a log. Call the result with how much is done, and how much there is.
+
+    A long step inside a window, such as reading many images, gets a bar of its own, or now and then a line in a log.
+    """
     if not err.is_terminal:
-        yield lambda done, total: None
+        with watching(_StepLog()):
+            yield lambda done, total: None
         return
     from rich import progress
 
-    columns = progress.SpinnerColumn(), label, progress.BarColumn(), progress.MofNCompleteColumn()
+    columns = progress.SpinnerColumn(), "{task.description}", progress.BarColumn(), progress.MofNCompleteColumn()
     with progress.Progress(*columns, progress.TimeRemainingColumn(), console=err, transient=True) as bar:
-        task = bar.add_task(label, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total or None)
+        task, steps = bar.add_task(label, total=None), {}
+
+        def show_step(activity: str, done: int, total: int) -> None:
+            if activity not in steps:
+                steps[activity] = bar.add_task(activity)
+            bar.update(steps[activity], completed=done, total=total)
+            if done >= total:
+                bar.remove_task(steps.pop(activity))
+
+        with watching(show_step):
+            yield lambda done, total: bar.update(task, completed=done, total=total or None)
+
+
+class _StepLog:
+    """A line for each tenth of a step that has many parts."""
+
+    def __init__(self) -> None:
+        self._told: dict[str, int] = {}
+
+    def __call__(self, activity: str, done: int, total: int) -> None:
+        if total >= LOGGED_PARTS and self._told.get(activity) != (tenths := 10 * done // total):
+            self._told[activity] = tenths
+            err.print(f"{activity}: {done:,} of {total:,}")

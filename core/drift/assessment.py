@@ -15,6 +15,7 @@ from ..wording import percent
 from .blame import Blame, assign_blame
 from .detector import SMALLEST_P, Detector, TestResults
 from .figures import Figures
+from .pictures import PictureChange, picture_change
 from .reasons import Reasons
 from .reference import ReferenceSample
 from .row_scores import RowScorer, drifting_rows
@@ -52,6 +53,7 @@ class Assessor:
     ) -> None:
         """`outputs` names the columns that the user's model wrote."""
         self.context = [variable.source for variable in variables if variable.context]
+        self.images = [one.source for one in variables if one.derived and one.name == f"{one.source}: sharpness"]
         is_output = np.array([variable.source in outputs for variable in variables])
         inputs = np.flatnonzero(~is_output & [not variable.context for variable in variables])
         watched = np.concatenate([inputs, np.flatnonzero(is_output)])
@@ -77,31 +79,41 @@ class Assessor:
         rng: np.random.Generator,
         skip: int = 0,
         cells: pa.Table | None = None,
+        sketches: Mapping[str, Floats] | None = None,
     ) -> Assessment:
         """Assess (rows, variables). The first `skip` rows are described, and not tested.
 
-        `cells` are the same rows as the source has them, from which new categories get their names.
+        `cells` are the same rows as the source has them, from which new categories get their names, and images
+        theirs. `sketches` are of the same rows too.
         """
         values = self._denoised(values if self.watched is None else values[:, self.watched])
         detector, tested = self.detector, values[skip:]
         with ThreadPoolExecutor(1) as pool:
             beside = pool.submit(self.figures.of, values) if values.size >= THREADED_CELLS else None
-            results = detector.check(tested, rng)
+            results = detector.check(tested, rng, {column: rows[skip:] for column, rows in (sketches or {}).items()})
             scores = self.scorer.score(values, results.rows)
             blame = assign_blame(detector, results, alpha)
             carries = np.zeros(len(values), bool)
             carries[skip:] = drifting_rows(detector, results, blame, tested, scores[skip:])
         figures = self.figures.of(values) if beside is None else beside.result()
 
-        reasons = Reasons(detector, results, blame, cells and cells.slice(skip))
+        cells = cells and cells.slice(skip)
+        reasons = Reasons(detector, results, blame, cells)
         most_blamed: dict[str, int] = {}  # the source columns in order of blame, each with its most blamed variable
         for index in blame.order.tolist():
             most_blamed.setdefault(detector.variables[index].source, index)
         drifted = [source for source, index in most_blamed.items() if blame.drifted[index]]
+        pictures = {} if cells is None else self._pictures(results, blame, most_blamed, tested, cells)
         sentences = {
-            source: reasons.of_variable(most_blamed[source]) + ([remarks[source]] if source in remarks else [])
+            source: pictures[source].sentences
+            if source in pictures
+            else reasons.of_variable(most_blamed[source]) + ([remarks[source]] if source in remarks else [])
             for source in drifted[:MOST_EXPLAINED]
         }
+        kind = blame.kind
+        if drifted and (first := pictures.get(drifted[0])):
+            kind, carries[skip:] = first.kind, np.isin(np.arange(len(tested)), first.rows)
+            reasons = replace(reasons, blame=replace(blame, kind=None))  # its sentences have told of the rows
         long_enough, held_out = detector.long_enough_for(len(tested)), results.held_out
         calibrated = long_enough and not held_out.belies(alpha)
         measures = Measures(
@@ -111,7 +123,7 @@ class Assessor:
             reasons=reasons.of_window(
                 sentences, len(drifted), None if calibrated else _doubt(long_enough, results, alpha)
             ),
-            drift_kind=blame.kind,
+            drift_kind=kind,
             drifted_features=drifted,
             drifting_rows=int(carries.sum()),
             uncovered_share=float(results.uncovered.mean()),
@@ -124,6 +136,17 @@ class Assessor:
         )
         columns = self._columns(figures, blame, most_blamed, sentences)
         return Assessment(measures, columns, carries, scores, results, long_enough)
+
+    def _pictures(
+        self, results: TestResults, blame: Blame, most_blamed: Mapping[str, int], tested: Floats, cells: pa.Table
+    ) -> dict[str, PictureChange]:
+        """For the image columns that drifted, unless it is by missing images."""
+        found = {}
+        for source in self.images:
+            if (leads := blame.leads.get(most_blamed[source])) and results.test[leads[0]] != Test.MISSING:
+                paths = cells[source].combine_chunks()
+                found[source] = picture_change(self.detector, results, blame.leads, source, tested, paths)
+        return {source: change for source, change in found.items() if change is not None}
 
     def _denoised(self, values: Floats) -> Floats:
         """(rows, variables) without rounding noise; a copy if there was any."""

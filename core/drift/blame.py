@@ -50,6 +50,7 @@ PLAINEST_FIRST = (
     Test.RESIDUAL_OUTLIERS,
     Test.CORRELATION,
     Test.STEPS,
+    Test.CONTENT,
 )
 MOST_VALUES = 12
 """A number with up to so many values, such as a 0/1 flag, is a code. Its shares are told of as categories' are."""

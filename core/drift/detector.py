@@ -1,5 +1,6 @@
 """All tests of one reference, and their combination into one p-value."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +16,7 @@ from .held_out import FEWEST_WINDOWS, HeldOutTrial, HeldOutWindows
 from .joint import EnergyTest
 from .model import ReferenceModel, Rows
 from .moments import known_means
+from .new_content import Gathering, find_gathering
 from .point_masses import CHOICES, PointMassTest
 from .reference import WINDOW_CELLS, ReferenceSample, row_limit
 from .row_statistics import NONE, NOVELTY_MARGIN, RISES, RowStatistics, Test, among
@@ -25,6 +27,7 @@ FEWEST_ROWS = 100
 GROWN_Z = 3
 """From this z on, a regime is said to have grown. It raises no alarm; a lower one names more regimes by chance."""
 WEIGHTS = {Test.RESIDUAL: 8, Test.MEAN: 4, Test.CATEGORY: 4, Test.SPREAD: 2, Test.MISSING: 2, Test.WILD: 2}
+WEIGHTS |= {Test.CONTENT: 16}
 """Parts of alpha; the other families get one each. Most goes to the shifts, which are common and hard to see."""
 _COVERED = 0.99
 """So large a share of the held-out reference rows sets the usual novelty. The rest may be outliers."""
@@ -32,7 +35,7 @@ _COVERED = 0.99
 
 @dataclass(frozen=True)
 class TestResults:
-    """One entry for each test of a window: statistics, point masses, wild values, and the energy distance."""
+    """One entry for each test: statistics, point masses, wild values, energy distance, new content."""
 
     test: Ints
     variable: Ints
@@ -59,6 +62,8 @@ class TestResults:
     """Whether the `rows` are the whole window, and no sample of it."""
     uncovered: Bools
     energy: EnergyDistance
+    gatherings: Mapping[str, Gathering]
+    """By image column, in the order of the last findings."""
 
     @cached_property
     def p_value(self) -> float:
@@ -99,16 +104,21 @@ class Detector:
         self.usual_surprise = self.held_out.reading.surprise.mean(axis=1)
         self.usual_novelty = np.quantile(self.held_out.reading.novelty, _COVERED)
         numbers = len(model.varied)
-        self.test = np.concatenate([self.statistics.test, np.repeat([Test.STUCK, Test.WILD], numbers), [Test.ENERGY]])
-        self.variable = np.concatenate([self.statistics.variable, model.varied, model.varied, [NONE]])
-        self.partner = np.concatenate([self.statistics.partner, np.full(2 * numbers + 1, NONE)])
+        last = {variable.source: index for index, variable in enumerate(variables)}
+        images = [last[column] for column in reference.sketches]
+        further = np.repeat([Test.STUCK, Test.WILD, Test.ENERGY, Test.CONTENT], [numbers, numbers, 1, len(images)])
+        self.test = np.concatenate([self.statistics.test, further])
+        self.variable = np.concatenate([self.statistics.variable, model.varied, model.varied, [NONE, *images]])
+        self.partner = np.concatenate([self.statistics.partner, np.full(len(further), NONE)])
         of_output = self.partner >= inputs  # An output that comes loose from an input is the one to blame.
         self.variable[of_output], self.partner[of_output] = self.partner[of_output], NONE
         self.log_tests = _log_multiplicity(self.test)
         self.trial = HeldOutTrial(self.calibration, self.held_out, self.log_tests)
 
-    def check(self, window: Floats, rng: np.random.Generator) -> TestResults:
-        """Test (rows, variables). Of a huge window a sample is tested, but for missing and wild values.
+    def check(
+        self, window: Floats, rng: np.random.Generator, sketches: Mapping[str, Floats] | None = None
+    ) -> TestResults:
+        """Test (rows, variables) and their images. Of a huge window a sample counts, but for missing and wild values.
 
         Each family of tests gets a fixed part of alpha and shares it out among its members (weighted Bonferroni), so
         the smallest adjusted p-value holds however the tests depend on each other.
@@ -132,19 +142,24 @@ class Detector:
         lowest, highest = (extreme.reduce(window, axis=0)[varied] for extreme in (np.fmin, np.fmax))
         wildest, wild_z = self.wild.check(lowest, highest, len(window))
         energy, energy_z = self.energy.check(rows, span, rng)
+        gatherings = {
+            column: find_gathering(known, sketches[column], calibration.dependent, rng) if sketches else Gathering()
+            for column, known in self.reference.sketches.items()
+        }
+        shares, last = [one.share for one in gatherings.values()], 1 + len(gatherings)
 
-        z = np.concatenate([z, masses.z, wild_z, [energy_z]])
+        z = np.concatenate([z, masses.z, wild_z, [energy_z, *(one.z for one in gatherings.values())]])
         log_p = log_ndtr(-np.abs(z)) + self.log_tests
         return TestResults(
             test=self.test,
             variable=self.variable,
             partner=self.partner,
-            mark=np.concatenate([statistics.mark, masses.value, wildest, [np.nan]]),
-            observed=np.concatenate([mean, masses.share, wildest, [energy.degree]]),
-            expected=np.concatenate([calibration.moments.mean, masses.expected, self.wild.median, [0]]),
+            mark=np.concatenate([statistics.mark, masses.value, wildest, np.full(last, np.nan)]),
+            observed=np.concatenate([mean, masses.share, wildest, [energy.degree, *shares]]),
+            expected=np.concatenate([calibration.moments.mean, masses.expected, self.wild.median, np.zeros(last)]),
             z=z,
             log_p=log_p,
-            displaced=np.concatenate([np.zeros(len(mean), bool), masses.displaced, np.zeros(len(varied) + 1, bool)]),
+            displaced=np.concatenate([np.zeros(len(mean), bool), masses.displaced, np.zeros(len(varied) + last, bool)]),
             novel_z=masses.novel_z,
             count=count,
             inflation=tau,
@@ -155,6 +170,7 @@ class Detector:
             complete=values.shape[1] == len(window),
             uncovered=self.uncovered(rows),
             energy=energy,
+            gatherings=gatherings,
         )
 
     def long_enough_for(self, window_rows: int) -> bool:

@@ -1,6 +1,7 @@
 """The rows that windows are compared with: a bounded sample that keeps their order."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -14,6 +15,7 @@ REFERENCE_CELLS = 400_000
 WINDOW_CELLS = 100_000
 FEWEST_SAMPLED, MOST_SAMPLED = 1500, 65_536
 MATRIX_ROWS = 3000
+SKETCH_ROWS = 2400
 
 
 def row_limit(cells: int, variables: int) -> int:
@@ -33,9 +35,13 @@ class ReferenceSample:
     rows: int
     window: int
     """The window that made this the reference."""
+    sketches: Mapping[str, Floats] = field(default_factory=dict)
+    """By image column, those of some rows in their order."""
 
     @classmethod
-    def of(cls, features: Features, window: int, rng: np.random.Generator) -> Self:
+    def of(
+        cls, features: Features, window: int, rng: np.random.Generator, sketches: Mapping[str, Floats] | None = None
+    ) -> Self:
         values = features.values
         kept = sample_runs(len(values), row_limit(REFERENCE_CELLS, values.shape[1]), rng)
         return cls(
@@ -46,6 +52,10 @@ class ReferenceSample:
             missing=np.isnan(values).sum(axis=0),
             rows=len(values),
             window=window,
+            sketches={
+                column: np.ascontiguousarray(rows[sample_runs(len(rows), SKETCH_ROWS, rng)])
+                for column, rows in (sketches or {}).items()
+            },
         )
 
     def extended(self, later: Self, rng: np.random.Generator) -> Self:
@@ -59,6 +69,10 @@ class ReferenceSample:
             highest=np.fmax(self.highest, later.highest),
             missing=self.missing + later.missing,
             rows=self.rows + later.rows,
+            sketches={
+                column: _joined(rows, later.sketches[column], SKETCH_ROWS, rng)
+                for column, rows in self.sketches.items()
+            },
         )
 
     def of_variables(self, chosen: Ints) -> Self:
@@ -72,11 +86,16 @@ class ReferenceSample:
 
     def save(self) -> Part:
         arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
-        return Part(arrays, {"rows": self.rows, "window": self.window})
+        arrays |= {f"sketches{index}": rows for index, rows in enumerate(self.sketches.values())}
+        sketched = {"sketches": list(self.sketches)} if self.sketches else {}
+        return Part(arrays, {"rows": self.rows, "window": self.window, **sketched})
 
     @classmethod
     def load(cls, part: Part) -> Self:
-        return cls(**{**part.meta, **part.arrays})
+        fields = {**part.meta, **part.arrays}
+        columns = enumerate(fields.pop("sketches", ()))
+        sketches = {column: fields.pop(f"sketches{index}") for index, column in columns}
+        return cls(**fields, sketches=sketches)
 
 
 def _joined(earlier: Floats, later: Floats, most: int, rng: np.random.Generator) -> Floats:

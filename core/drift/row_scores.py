@@ -65,7 +65,9 @@ def drifting_rows(detector: Detector, results: TestResults, blame: Blame, values
         return values[:, first] == blame.grown[first].value
     whole = results.rows.values.shape[1] == len(values)
     blocks = [results.rows] if whole else _blocks(detector.model, values)
-    leads = [found[0] for found in blame.leads.values()][:MOST_LEADS]
+    leads = [found[0] for found in blame.leads.values() if results.test[found[0]] != Test.CONTENT][:MOST_LEADS]
+    if not leads:
+        return np.zeros(len(values), bool)
     if blame.kind == "uncovered" and results.test[leads[0]] not in (*UNCOVERED, Test.WILD):
         return (scores > STRANGE) | np.concatenate([rows.outside.any(axis=(0, 1)) for rows in blocks])
     if blame.kind == "proportions" and len(results.grown_regimes) and results.test[leads[0]] != Test.CATEGORY:

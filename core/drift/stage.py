@@ -4,10 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 
+from ..arrays import Floats
 from ..contract.features import Features, Variable
-from ..contract.reference import TABLE, ReferenceChange
+from ..contract.reference import TABLE, Places, ReferenceChange
 from ..contract.stage import Context, Output, Stage, Work
+from ..features.media import MEDIA, sketches_of
 from ..features.past import decided_rows
 from ..store.part import Part
 from ..store.summary import Measures
@@ -35,6 +38,10 @@ def _too_uneven(measures: Measures, alpha: float) -> str:
     )
 
 
+def _media(work: Work) -> pa.Table | None:
+    return work.outputs["features"].tables.get(MEDIA)
+
+
 class DriftStage(Stage):
     """The state is the reference's rows. The model is fitted to them, with the same seed, whenever it is needed."""
 
@@ -57,7 +64,8 @@ class DriftStage(Stage):
 
     def fit(self, work: Work) -> Output:
         features = work.features
-        self._adopt(ReferenceSample.of(features, REFERENCE, self.context.rng("drift reference", REFERENCE)))
+        rng, sketches = self.context.rng("drift reference", REFERENCE), sketches_of(_media(work))
+        self._adopt(ReferenceSample.of(features, REFERENCE, rng, sketches))
         self.first_rows = len(features)
         self._assessor_for(features.variables)
         return Output()
@@ -72,7 +80,8 @@ class DriftStage(Stage):
         assessor, before = self._assessor_for(features.variables), self.reference
         rng = self.context.rng("drift", window.number)
         remarks = work.outputs["features"].remarks
-        result = assessor.assess(features.values, settings.alpha, remarks, rng, skip, window.rows)
+        sketches = sketches_of(_media(work))
+        result = assessor.assess(features.values, settings.alpha, remarks, rng, skip, window.rows, sketches)
 
         notes = []
         if not result.measures.calibrated and window.number == before.window + 1 and not self.wanted_rows:
@@ -102,12 +111,13 @@ class DriftStage(Stage):
             tested, detector = rows - start, self._assessor_for(work.features.variables).detector
             start += min(int(onset(detector, result.results) * tested), max(tested - FEWEST_ROWS, 0))
             self.wanted_rows = min(self.first_rows, REGROWN_WINDOWS * tested)
-        taken = ReferenceSample.of(work.features.take(slice(start, None)), number, rng)
+        places = {number: np.arange(start, rows)}
+        taken = ReferenceSample.of(work.features.take(slice(start, None)), number, rng, self._sketches(work, places))
         self._adopt(taken if restarts else self.reference.extended(taken, rng))
         self.fresh_rows = 0
         if self.reference.rows >= self.wanted_rows:
             self.wanted_rows = 0
-        return ReferenceChange({number: np.arange(start, rows)}, restarts, self.reference.matrix)
+        return ReferenceChange(places, restarts, self.reference.matrix)
 
     def _accept(
         self, work: Work, rows: tuple[int, ...], rng: np.random.Generator
@@ -119,10 +129,21 @@ class DriftStage(Stage):
                 f"The reference stays as it was: the decision names {count} stored rows, "
                 f"and a reference needs at least {self.context.settings.min_rows}."
             )
-        self._adopt(ReferenceSample.of(Features.join([held.features for held in pieces]), work.window.number, rng))
+        places = {held.window: held.positions for held in pieces}
+        features = Features.join([held.features for held in pieces])
+        self._adopt(ReferenceSample.of(features, work.window.number, rng, self._sketches(work, places)))
         self.wanted_rows, self.fresh_rows = 0, None
-        change = ReferenceChange({held.window: held.positions for held in pieces}, True, self.reference.matrix)
+        change = ReferenceChange(places, True, self.reference.matrix)
         return change, f"From the next window on, the reference is the {count:,} rows that were accepted here."
+
+    def _sketches(self, work: Work, places: Places) -> dict[str, Floats]:
+        """Of some rows of this window and of earlier ones."""
+        found: dict[str, list[Floats]] = {column: [] for column in self.reference.sketches}
+        for window, positions in places.items() if found else ():
+            history = None if window == work.window.number else work.history
+            for column, rows in sketches_of(_media(work) if history is None else history.table(window, MEDIA)).items():
+                found[column].append(rows[positions])
+        return {column: np.concatenate(pieces) for column, pieces in found.items()}
 
     def _adopt(self, reference: ReferenceSample, part: Part | None = None) -> None:
         self.reference, self._part, self._assessor = reference, part or reference.save(), None

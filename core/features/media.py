@@ -20,6 +20,15 @@ _LARGEST = 1e4
 _CLIP = 50.0
 """In the reference's scales. One wild row must not outweigh a window in every distance."""
 
+MEDIA = "media"
+DEEP = ("model", "pretrained")
+"""The feature sets that may know what an image shows; the user's own first."""
+SKETCH = "sketch"
+"""An image's vector for the test for new content. Nothing in it is fitted on the reference, so that those rows and a
+window's can be pooled; but for its last numbers, the parts of the row's `Novelty`."""
+SET_WEIGHTS = "feature_sets"
+"""The reference's table of what each feature set of an image counts for, by `set` and `weight`."""
+
 Extracted = dict[str, pa.Array]
 """A column's media by kind, with a value for each row."""
 
@@ -35,6 +44,14 @@ class MediaEncoder(Protocol):
     def describe(self) -> str: ...
 
     def save(self) -> Part: ...
+
+
+def sketches_of(media: pa.Table | None) -> dict[str, Floats]:
+    """By source column, as they are stored."""
+    if media is None:
+        return {}
+    names = [name for name in media.column_names if name.endswith(f"/{SKETCH}")]
+    return {name.rpartition("/")[0]: from_vectors(media[name], widened=False) for name in names}
 
 
 def to_vectors(values: Floats, compact: bool = True) -> pa.Array:

@@ -12,9 +12,9 @@ from ..sources.schema import ROW
 from ..store.part import Part
 from ..windows.window import REFERENCE
 from ..wording import counted
+from .media import MEDIA, SET_WEIGHTS
 from .space import FeatureSpace, columns_of_kind, media_columns
 
-MEDIA = "media"
 SPACE = "__space__"
 """The column of `media` that says which fitted space made it. Media from another space are never reused."""
 _EXAMPLES = 3
@@ -64,7 +64,7 @@ class FeaturesStage(Stage):
         """The window's media, extracting only the rows that neither its old results nor the window before it hold."""
         rows, pieces = work.window.rows, []
         for known in self._known_media(work):
-            if known is not None and len(rows) and known[SPACE][0].as_py() == self._signature:
+            if known and len(rows) and known[SPACE][0].as_py() == self._signature:
                 pieces.append(known.filter(pc.is_in(known[ROW], rows[ROW].combine_chunks())))
                 rows = rows.filter(pc.invert(pc.is_in(rows[ROW], known[ROW].combine_chunks())))
         if len(rows):
@@ -75,8 +75,8 @@ class FeaturesStage(Stage):
 
     def _known_media(self, work: Work) -> Iterator[pa.Table | None]:
         window = work.window
-        if work.stored is not None:
-            yield work.stored.table(window.number, MEDIA)
+        if work.stored is not None and (stored := work.stored.table(window.number, MEDIA)) is not None:
+            yield stored.filter(~np.isin(stored[ROW], window.replaced)) if window.replaced else stored
         if self._image_columns and window.repeated and work.history is not None:
             yield work.history.table(work.history.last_scored(window.number), MEDIA)
 
@@ -87,7 +87,16 @@ class FeaturesStage(Stage):
             return Output(product=features)
         texts = self.space.texts if work.window.number != REFERENCE else []
         remarks = {text.column: remark for text in texts if (remark := text.remark(rows[text.column]))}
-        return Output(product=features, tables={MEDIA: media}, remarks=remarks, notes=tuple(self._notes(work, media)))
+        tables = {MEDIA: media} | (self._set_weights() if work.window.number == REFERENCE else {})
+        return Output(product=features, tables=tables, remarks=remarks, notes=tuple(self._notes(work, media)))
+
+    def _set_weights(self) -> dict[str, pa.Table]:
+        lines = [
+            {"set": f"{encoder.column}/{kind}", "weight": weight}
+            for encoder in self.space.media
+            for kind, weight in getattr(encoder, "weights", {}).items()
+        ]
+        return {SET_WEIGHTS: pa.Table.from_pylist(lines)} if lines else {}
 
     def _notes(self, work: Work, media: pa.Table) -> Iterator[str]:
         rows, fresh = work.window.rows.slice(work.window.repeated), media.slice(work.window.repeated)

@@ -13,8 +13,8 @@ from ..arrays import Floats, Ints
 from ..numerics.pca import principal_scores
 
 NEIGHBOURS = 100
-EXACT_UP_TO = 400
-"""Grids of up to so many cells get the exact layout."""
+EXACT_UP_TO = 24 * 24
+"""Grids of up to so many cells, the viewer's default, get the exact layout."""
 _COST_STEPS = 10_000
 _FEWEST_EMBEDDED = 10
 """Fewer points allow no perplexity of 3, and stay where they start."""

@@ -66,4 +66,4 @@ def _logit_slope(reduction: Reduction, family: Floats, index: int) -> Callable[[
 def _distance_slope(reduction: Reduction, known: Floats, own: Floats) -> Callable[[Floats], Floats]:
     """Of the squared distance to the mean of the nearest known rows, taken back among the network's features."""
     nearest = known[nearest_to(own, known, _NEIGHBOURS)[0]].mean(axis=0)
-    return lambda features: features - reduction.mean - reduction.axes @ nearest[:-1] * reduction.scale
+    return lambda features: reduction.centred(features) - reduction.axes @ nearest[:-1] * reduction.scale

@@ -4,8 +4,8 @@ C. Chen, J. Yuan, Y. Lu, Y. Liu, H. Su, S. Yuan and S. Liu. OoDAnalyzer: Interac
     Samples. IEEE Transactions on Visualization and Computer Graphics 27(7), 2021 (online in 2020).
 """
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..arrays import Bools, Floats, Ints
+from ..features.novelty import Novelty, total_novelty
 from ..numerics.distances import neighbour_distance
 from ..numerics.folds import stratified_folds
 from ..numerics.pca import whitening
@@ -20,10 +21,14 @@ from ..store.part import Part
 from .ensemble import PLAIN, entropy, fit_family, held_out_family, predict_family
 from .evidence import TABLE, Evidence, column_of
 from .sample_types import ConfidenceCuts
+from .tail import Tail
+from .weights import novelty_shares
 
 WHITENED = "/whitened"
 ENTROPY = "/entropy"
 COMBINED = "/combined"
+NOVELTY = "/novelty/"
+"""Followed by the name of a set."""
 MOST_CLASSES = 100
 WHITENING_ROWS, MOST_WHITENED = 8, 256
 """A table is whitened only with so many rows a dimension, and so few dimensions. Else its covariance is noise."""
@@ -31,49 +36,9 @@ WHITENING_RIDGE = 0.02
 """As a share of the mean variance: no direction is stretched more than about sevenfold."""
 BLOCKS = 20
 """Neighbours in time are alike, so each class is held out in so many runs of consecutive rows."""
-KNOTS = 200
-FLATTEST_TAIL, LEAST_SPREAD = 0.002, 0.05
-"""The least scales of a tail and of a set's distances, for references in which they hardly vary."""
+LEAST_SPREAD = 0.05
+"""The least scale of a set's distances, for references in which they hardly vary."""
 _CHUNK = 5_000
-
-
-@dataclass(frozen=True)
-class Tail:
-    """The surprise of a value v, −ln P(V ≥ v), for V drawn from a sample.
-
-    It follows the sample as far as a few values are left to count. From there on it rises linearly, as under an
-    exponential tail, at the rate seen over the last tenfold fall in probability. So values far beyond the sample
-    keep their order, and a stray value in the sample moves nothing.
-    """
-
-    values: Floats
-    surprises: Floats
-    scale: float
-
-    @classmethod
-    def fit(cls, sample: Floats) -> Self:
-        ordered = np.sort(sample[np.isfinite(sample)].astype(np.float64))
-        if not len(ordered):
-            return cls(np.zeros(1), np.zeros(1), 1.0)
-        count = len(ordered)
-        left = np.unique(np.geomspace(np.clip(count // 20, 1, 10), count, KNOTS).round().astype(np.int64))
-        values = np.unique(ordered[count - left])
-        surprises = -np.log((count - np.searchsorted(ordered, values)) / count)
-        earlier = max(int(np.searchsorted(surprises, surprises[-1] - np.log(10), "right")) - 1, 0)
-        rise = surprises[-1] - surprises[earlier]
-        scale = (values[-1] - values[earlier]) / rise if rise > 0 else 0.0
-        return cls(values, surprises, max(float(scale), FLATTEST_TAIL))
-
-    def __call__(self, values: Floats) -> Floats:
-        return np.interp(values, self.values, self.surprises) + np.maximum(values - self.values[-1], 0) / self.scale
-
-    def pack(self) -> Floats:
-        return np.concatenate([self.values, self.surprises, [self.scale]])
-
-    @classmethod
-    def unpack(cls, packed: Floats) -> Self:
-        values, surprises = np.split(packed[:-1], 2)
-        return cls(values, surprises, float(packed[-1]))
 
 
 @dataclass(frozen=True)
@@ -81,7 +46,7 @@ class Scores:
     """Per row. The entropies are NaN where the reference has no classes."""
 
     score: Floats
-    """The default, from 0 to 1. The share `rate` of held-out reference rows lies above 0.5."""
+    """The chosen one, from 0 to 1. The share `rate` of held-out reference rows lies above 0.5."""
     distance: Floats
     """The distance score alone, as a surprise."""
     entropy: Floats
@@ -99,6 +64,21 @@ class _SetScores:
     present: Bools
     distance: Floats
     probabilities: Floats | None
+    novelty: Floats | None = None
+
+    def of_all(self, values: Floats) -> Floats:
+        """With NaN for the rows that are not present."""
+        whole = np.full(len(self.present), np.nan)
+        whole[self.present] = values
+        return whole
+
+
+@dataclass(frozen=True)
+class _Votes:
+    """The mean class probabilities of the regressions with C = 1."""
+
+    equal: Floats
+    weighted: Floats
 
 
 @dataclass(frozen=True)
@@ -108,6 +88,9 @@ class OodScorer:
     A column's distance is a soft maximum of its sets' standardised neighbour distances; ordinary columns count as one.
     These distances and the entropy become surprises, −ln P(a held-out reference row gets as much), and are added, as
     in Fisher's method. With s the surprise of that sum, the score is s / (s − ln rate).
+
+    Where a column's `Novelty` has a say λ, the column's surprise is ln(λ exp(novelty) + (1 − λ) exp(distance)) in the
+    surprises of those two, and the entropy counts by 1 − λ.
     """
 
     reference: Evidence
@@ -118,18 +101,26 @@ class OodScorer:
     spreads: Mapping[str, tuple[float, float]]
     tails: Mapping[str, Tail]
     cuts: ConfidenceCuts
+    weights: Mapping[str, float] = field(default_factory=dict)
+    """Of the sets in the soft maximum; 1 for those that are not named."""
+    novelties: Mapping[str, Novelty] = field(default_factory=dict)
+    method: str = "default"
+    """As `--ood-score`. The paper's scores need classes, without which the default stands in."""
 
     @classmethod
-    def fit(cls, reference: Evidence, rate: float) -> tuple[Self, Scores]:
+    def fit(
+        cls, reference: Evidence, rate: float, weights: Mapping[str, float] | None = None, method: str = "default"
+    ) -> tuple[Self, Scores]:
         """The scorer, and the held-out scores of the reference."""
         classes = _commonest(reference.classes)
         codes = _codes(reference.classes, classes)
         blocks = stratified_folds(codes, BLOCKS)
         whitener = _whitener(reference.sets.get(TABLE))
-        families, spreads, readings = {}, {}, {}
+        weights = dict(weights or {})
+        families, spreads, readings, novelties = {}, {}, {}, {}
         for name, values in _with_whitened(reference.sets, whitener).items():
             present = _present(values)
-            known, probabilities = values[present], None
+            known, probabilities, novelty = values[present], None, None
             if len(known) < 2 or not known.size:
                 continue
             if classes:
@@ -138,12 +129,14 @@ class OodScorer:
             distance = neighbour_distance(known, known, blocks[present])
             centre = float(np.median(distance))
             spreads[name] = centre, max(float(np.abs(distance - centre).mean()), LEAST_SPREAD)
-            readings[name] = _SetScores(present, distance, probabilities)
-        statistics, plain = _pool(readings, spreads, len(reference), len(classes))
+            if name in novelty_shares(weights):
+                novelties[name], novelty = Novelty.fit(known, codes[present], blocks[present])
+            readings[name] = _SetScores(present, distance, probabilities, novelty)
+        statistics, plain = _pool(readings, spreads, weights, len(reference), len(classes))
         tails = {name: Tail.fit(values) for name, values in statistics.items()}
-        tails[COMBINED] = Tail.fit(_total(statistics, tails, statistics, len(reference)))
         cuts = ConfidenceCuts.fit(_confidence(reference.confidence, plain))
-        scorer = cls(reference, classes, rate, whitener, families, spreads, tails, cuts)
+        scorer = cls(reference, classes, rate, whitener, families, spreads, tails, cuts, weights, novelties, method)
+        scorer = replace(scorer, tails=tails | {COMBINED: Tail.fit(scorer._chosen(statistics, plain, len(reference)))})
         return scorer, scorer._combine(statistics, plain, reference.confidence)
 
     def score(self, evidence: Evidence) -> Scores:
@@ -158,7 +151,10 @@ class OodScorer:
         if not self.families:
             return pa.nulls(len(evidence), pa.string())
         sets = _with_whitened(evidence.sets, self.whitener)
-        votes = sum(np.nan_to_num(predict_family(family, sets[name])[PLAIN]) for name, family in self.families.items())
+        votes = sum(
+            self.weights.get(name, 1) * np.nan_to_num(predict_family(family, sets[name])[PLAIN])
+            for name, family in self.families.items()
+        )
         return pa.array(self.classes).take(np.argmax(votes, axis=1))
 
     def _score_chunk(self, evidence: Evidence, known: Mapping[str, Floats]) -> Scores:
@@ -167,18 +163,34 @@ class OodScorer:
             present = _present(sets[name])
             values = sets[name][present]
             probabilities = predict_family(self.families[name], values) if self.classes else None
-            readings[name] = _SetScores(present, neighbour_distance(values, known[name]), probabilities)
-        return self._combine(*_pool(readings, self.spreads, len(evidence), len(self.classes)), evidence.confidence)
+            novelty = self.novelties[name](values) if name in self.novelties else None
+            readings[name] = _SetScores(present, neighbour_distance(values, known[name]), probabilities, novelty)
+        pooled = _pool(readings, self.spreads, self.weights, len(evidence), len(self.classes))
+        return self._combine(*pooled, evidence.confidence)
 
-    def _combine(self, statistics: Mapping[str, Floats], plain: Floats | None, given: Floats) -> Scores:
+    def _chosen(self, statistics: Mapping[str, Floats], plain: _Votes | None, count: int) -> Floats:
+        """What the score is the surprise of."""
+        if plain is not None and self.method != "default":
+            return statistics[ENTROPY] if self.method == "m-ood" else entropy(plain.equal)
+        surprises = {name: self.tails[name](values) for name, values in statistics.items()}
+        shares = {name: share for name, share in novelty_shares(self.weights).items() if name in self.novelties}
+        for name, share in shares.items():
+            both = np.array([surprises.pop(NOVELTY + name), surprises[column_of(name)]])
+            surprises[column_of(name)] = _soft_maximum(both, [share, 1 - share])
+        if shares and ENTROPY in surprises:
+            surprises[ENTROPY] *= 1 - max(shares.values())
+        return _total(surprises.values(), count)
+
+    def _combine(self, statistics: Mapping[str, Floats], plain: _Votes | None, given: Floats) -> Scores:
         count = len(given)
-        surprise = self.tails[COMBINED](_total(statistics, self.tails, statistics, count))
+        surprise = self.tails[COMBINED](self._chosen(statistics, plain, count))
+        columns = (name for name in statistics if name != ENTROPY and not name.startswith(NOVELTY))
         absent = np.full(count, np.nan)
         return Scores(
             score=surprise / (surprise - np.log(self.rate)),
-            distance=_total(statistics, self.tails, (name for name in statistics if name != ENTROPY), count),
+            distance=_total((self.tails[name](statistics[name]) for name in columns), count),
             entropy=statistics.get(ENTROPY, absent),
-            plain_entropy=absent if plain is None else entropy(plain),
+            plain_entropy=absent if plain is None else entropy(plain.equal),
             confidence=_confidence(given, plain),
         )
 
@@ -203,6 +215,10 @@ class OodScorer:
             "spreads": [[name, *spread] for name, spread in self.spreads.items()],
             "cuts": [self.cuts.low, self.cuts.high],
         }
+        for i, novelty in enumerate(self.novelties.values()):
+            arrays |= novelty.pack(f"novelty{i}")
+        if self.weights or self.method != "default":
+            meta |= {"weights": list(self.weights.items()), "novelties": list(self.novelties), "method": self.method}
         return Part({name: np.ascontiguousarray(array) for name, array in arrays.items()}, meta)
 
     @classmethod
@@ -219,6 +235,9 @@ class OodScorer:
             {name: (centre, spread) for name, centre, spread in meta["spreads"]},
             {name: Tail.unpack(arrays[f"tail{i}"]) for i, name in enumerate(meta["tails"])},
             ConfidenceCuts(*meta["cuts"]),
+            dict(meta.get("weights", ())),
+            {name: Novelty.unpack(arrays, f"novelty{i}") for i, name in enumerate(meta.get("novelties", ()))},
+            meta.get("method", "default"),
         )
 
 
@@ -249,38 +268,49 @@ def _with_whitened(sets: Mapping[str, Floats], whitener: Floats | None) -> dict[
 
 
 def _pool(
-    readings: Mapping[str, _SetScores], spreads: Mapping[str, tuple[float, float]], count: int, classes: int
-) -> tuple[dict[str, Floats], Floats | None]:
-    """Each column's distance and the entropy; and the mean prediction of the regressions with C = 1."""
-    by_column: dict[str, list[Floats]] = {}
-    every, plain, voters = np.zeros((count, classes)), np.zeros((count, classes)), np.zeros((count, 1))
+    readings: Mapping[str, _SetScores],
+    spreads: Mapping[str, tuple[float, float]],
+    weights: Mapping[str, float],
+    count: int,
+    classes: int,
+) -> tuple[dict[str, Floats], _Votes | None]:
+    """Each column's distance, the novelties and the entropy; and the votes, if there are classes."""
+    by_column: dict[str, dict[str, Floats]] = {}
+    novelties = {}
+    every, plain, weighted = np.zeros((3, count, classes))
+    voters, total = np.zeros((2, count, 1))
     for name, reading in readings.items():
         centre, spread = spreads[name]
-        standard = np.full(count, np.nan)
-        standard[reading.present] = (reading.distance - centre) / spread
-        by_column.setdefault(column_of(name), []).append(standard)
+        by_column.setdefault(column_of(name), {})[name] = reading.of_all((reading.distance - centre) / spread)
+        if reading.novelty is not None:
+            novelties[NOVELTY + name] = reading.of_all(total_novelty(reading.novelty))
         if reading.probabilities is not None:
             every[reading.present] += reading.probabilities.mean(axis=0)
             plain[reading.present] += reading.probabilities[PLAIN]
             voters[reading.present] += 1
-    statistics = {column: _soft_maximum(np.array(distances)) for column, distances in by_column.items()}
+            weighted[reading.present] += weights.get(name, 1) * reading.probabilities[PLAIN]
+            total[reading.present] += weights.get(name, 1)
+    statistics = {
+        column: _soft_maximum(np.array(list(distances.values())), [weights.get(name, 1) for name in distances])
+        for column, distances in by_column.items()
+    } | novelties
     if not classes:
         return statistics, None
-    voters[voters == 0] = np.nan
-    return {**statistics, ENTROPY: entropy(every / voters)}, plain / voters
+    voters[voters == 0] = total[total == 0] = np.nan
+    return {**statistics, ENTROPY: entropy(every / voters)}, _Votes(plain / voters, weighted / total)
 
 
-def _soft_maximum(values: Floats) -> Floats:
+def _soft_maximum(values: Floats, weights: Sequence[float]) -> Floats:
     """ln mean exp over the first axis. Unlike a mean, it does not drown a change that only one feature set sees."""
     highest = values.max(axis=0)
-    return highest + np.log(np.exp(values - highest).mean(axis=0))
+    return highest + np.log(np.average(np.exp(values - highest), axis=0, weights=weights))
 
 
-def _total(statistics: Mapping[str, Floats], tails: Mapping[str, Tail], names: Iterable[str], count: int) -> Floats:
+def _total(each: Iterable[Floats], count: int) -> Floats:
     """The sum of the surprises that a row has; NaN if it has none."""
-    surprises = np.array([tails[name](statistics[name]) for name in names]).reshape(-1, count)
+    surprises = np.array(list(each)).reshape(-1, count)
     return np.where(np.isnan(surprises).all(axis=0), np.nan, np.nansum(surprises, axis=0))
 
 
-def _confidence(given: Floats, plain: Floats | None) -> Floats:
-    return given if plain is None else np.where(np.isnan(given), plain.max(axis=1), given)
+def _confidence(given: Floats, plain: _Votes | None) -> Floats:
+    return given if plain is None else np.where(np.isnan(given), plain.weighted.max(axis=1), given)

@@ -7,6 +7,8 @@ import pyarrow as pa
 
 from ..contract.reference import ReferenceChange
 from ..contract.stage import Output, Stage, Work
+from ..errors import SettingsError
+from ..features.media import SET_WEIGHTS
 from ..features.past import rows_at
 from ..numerics.sampling import sample_rows
 from ..store.part import Part
@@ -33,7 +35,14 @@ class OodStage(Stage):
 
     def fit(self, work: Work) -> Output:
         evidence = self._evidence(work)
-        kept, held_out = self._learn(evidence, work)
+        table = work.outputs["features"].tables.get(SET_WEIGHTS)
+        weights = {} if table is None else {line["set"]: line["weight"] for line in table.to_pylist()}
+        kept, held_out = self._learn(evidence, weights, work)
+        if (method := self.scorer.method) != "default" and not self.scorer.classes:
+            raise SettingsError(
+                f"--ood-score {method} needs at least two classes in the reference. "
+                "Name a column of classes with --label or --prediction, or leave out --ood-score."
+            )
         if len(kept) == len(evidence):
             return self._output(held_out)
         scores = self.scorer.score(evidence)
@@ -44,7 +53,7 @@ class OodStage(Stage):
     def step(self, work: Work) -> Output:
         output = self._output(self.scorer.score(self._evidence(work)))
         if (change := work.reference_change) is not None:
-            self._learn(self._changed_reference(change, work), work)
+            self._learn(self._changed_reference(change, work), self.scorer.weights, work)
         return output
 
     def save(self) -> Mapping[str, Part]:
@@ -57,11 +66,12 @@ class OodStage(Stage):
     def _evidence(self, work: Work) -> Evidence:
         return Evidence.gather(work.window.rows, work.features, self.context.schema)
 
-    def _learn(self, reference: Evidence, work: Work) -> tuple[np.ndarray, Scores]:
+    def _learn(self, reference: Evidence, weights: Mapping[str, float], work: Work) -> tuple[np.ndarray, Scores]:
         """Fit on a sample of the reference. Returns the sample's positions and its held-out scores."""
         most = MOST_TABLE_ROWS if set(reference.sets) == {TABLE} else MOST_MEDIA_ROWS
         kept = sample_rows(len(reference), most, self.context.rng("ood", work.window.number))
-        scorer, held_out = OodScorer.fit(reference.take(kept), self.context.settings.ood_rate)
+        settings = self.context.settings
+        scorer, held_out = OodScorer.fit(reference.take(kept), settings.ood_rate, weights, settings.ood_score)
         self.load({"scorer": scorer.save()})
         return kept, held_out
 
@@ -76,10 +86,15 @@ class OodStage(Stage):
     def _output(self, scores: Scores) -> Output:
         score = scores.score.astype(np.float32)
         scored, outside = int(np.isfinite(score).sum()), int((score > CUTOFF).sum())
+        entropies = {"s_ood": scores.plain_entropy, "m_ood": scores.entropy}
+        exported = self.scorer.method != "default" or (self.scorer.weights and self.scorer.classes)
         return Output(
             measures=Measures(ood_share=outside / scored if scored else None, ood_rows=outside),
             per_row={
                 "ood_score": pa.array(score, mask=np.isnan(score)),
                 "sample_type": sample_types(score, scores.confidence, self.scorer.cuts),
+                **{
+                    name: pa.array(each, pa.float32(), from_pandas=True) for name, each in entropies.items() if exported
+                },
             },
         )

@@ -15,6 +15,7 @@ from ..store.segments import list_segments
 from ..store.verify import count_windows
 from .consent import require_named
 from .outcome import Outcome, Progress
+from .replaced_images import find_replaced
 from .request import RowPolicy, RunRequest, open_request
 from .runner import INLINE, Runner
 
@@ -73,7 +74,9 @@ def try_planning(source: Any, store: str | PathLike[str], settings: Mapping[str,
 def make_plan(request: RunRequest) -> Plan:
     """Read the source up to the first window that is new or changed; but nothing, if nothing was touched."""
     if request.sound and request.stamp is not None and memo.recall(request.store).get("inputs") == request.stamp:
-        return Idle(request)
+        stores = list_segments(request.store).values() if request.settings.by else [request.store]
+        if not any(find_replaced(request, store).rows for store in stores):
+            return Idle(request)
     require_named(request.settings)
     from .segment_plan import plan_segments
     from .store_plan import plan_store

@@ -1,6 +1,6 @@
 """Finding the first window of a store that is new, changed or damaged. This is what reads the source."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -21,6 +21,7 @@ from ..windows.window import REFERENCE, Window
 from .changes import changed, describe
 from .inputs import LabelFeed, stored_window, with_inputs
 from .reconciling import OldStore
+from .replaced_images import ReplacedImages
 from .request import RunRequest
 
 
@@ -37,6 +38,7 @@ class Start:
     """Why the first must be computed: "new", "damage" or the input that changed. None if there is no such window."""
     only_adds: bool
     """Whether every stored window and every waiting row stands as it is."""
+    images: ReplacedImages
     alignment: Alignment | None = None
 
 
@@ -54,6 +56,7 @@ class Seeker:
     old: OldStore | None
     decisions: Sequence[Decision]
     horizon: int | None
+    images: ReplacedImages
 
     def find(self) -> Start:
         """Most runs find every stored row in its place. Only the others pay for lining the source up with the store."""
@@ -80,7 +83,8 @@ class Seeker:
                 "Put their files back, or add --source-only to set them aside, or --forget to discard them."
             )
         stream = alignment.stream(source.batches(schema), *old.holdings.streams())
-        return replace(self._seek(schema, stream, training), alignment=alignment)
+        kept = set(alignment.kept.old.tolist()) if self.images.rows else ()
+        return replace(self._seek(schema, stream, training, kept), alignment=alignment)
 
     def _read_training(self) -> _Training | None:
         """The store's schema holds for as long as its reference does, also where this release would infer another."""
@@ -120,13 +124,17 @@ class Seeker:
     def _first_reference(self) -> Window:
         return Cutter(self.request.source.batches(), self.request.settings).reference()
 
-    def _seek(self, schema: Schema, batches: Iterable[pa.Table], training: _Training | None) -> Start:
-        old, settings = self.old, self.request.settings
+    def _seek(
+        self, schema: Schema, batches: Iterable[pa.Table], training: _Training | None, kept: Collection[int] = ()
+    ) -> Start:
+        old, settings, images = self.old, self.request.settings, self.images.readable(kept)
         cutter = Cutter(batches, settings, self.horizon)
         reference = training.window if training else cutter.reference()
         same_cuts = old is not None and not changed(old.store.settings, settings, WindowSettings, ReadingSettings)
         labels = LabelFeed(settings, schema, old.store if old and same_cuts else None)
         windows = with_inputs(chain([reference], cutter.windows()), labels, self.decisions, settings)
+        if images.rows:
+            windows = (replace(window, replaced=images.rows.get(window.number, ())) for window in windows)
         first, cause = REFERENCE, None
         for window in windows:
             if cause := self._difference(window, schema):
@@ -135,7 +143,7 @@ class Seeker:
             first = window.number + 1
         following = window.rows if cause else cutter.pending
         only_adds = old is not None and first == old.length and old.pending_is_in(following)
-        return Start(schema, cutter, reference, first, windows, cause, only_adds)
+        return Start(schema, cutter, reference, first, windows, cause, only_adds, images)
 
     def _difference(self, window: Window, schema: Schema) -> str | None:
         old = self.old
@@ -146,4 +154,5 @@ class Seeker:
         before = old.store.record(window.number)["inputs"]
         if window.number == REFERENCE and schema != old.store.schema:
             return "rows"
-        return next((name for name, digest in input_digests(window).items() if digest != before[name]), None)
+        differing = (name for name, digest in input_digests(window).items() if digest != before[name])
+        return next(differing, "images" if window.replaced else None)

@@ -35,6 +35,7 @@ from .inputs import decisions_log
 from .loop import Pipeline, notes_of
 from .outcome import Outcome, Progress
 from .reconciling import ALONE, OldStore, Siblings
+from .replaced_images import ReplacedImages, find_replaced
 from .request import RunRequest
 from .runner import Runner
 from .seeking import Seeker, Start
@@ -43,18 +44,21 @@ _CAUSES = {
     "rows": "Rows of {} came late, or were corrected",
     "labels": "The labels that arrived with {} have changed",
     "decisions": "The decisions at {} have changed",
+    "images": "Images of {} were replaced under their paths",
     "damage": "A file of {} was damaged",
 }
 
 
 def plan_store(request: RunRequest, siblings: Siblings = ALONE) -> "StorePlan":
-    old = None
+    old, images = None, ReplacedImages()
     if holds_store(path := request.store):
         store = Store(path)
         rebuilding = bool(changed(store.settings, request.settings))
         old = OldStore(store, () if request.sound else find_damage(path), rebuilding, siblings)
+        images = find_replaced(request, path)
     log = decisions_log(path, request.settings, old.store.settings if old else None)
-    return StorePlan(request, old, log, Seeker(request, old, read_decisions(log), siblings.horizon).find())
+    start = Seeker(request, old, read_decisions(log), siblings.horizon, images).find()
+    return StorePlan(request, old, log, start)
 
 
 @dataclass(frozen=True)
@@ -96,6 +100,7 @@ class StorePlan:
         if start.cause in _CAUSES:
             name = "the reference" if start.first == REFERENCE else f"window {start.first}"
             yield f"{_CAUSES[start.cause].format(name)}, so the windows from there on were recomputed."
+        yield from start.images.notes
         if start.alignment and (kept := len(start.alignment.kept.old)):
             yield f"The store keeps {counted(kept, 'row')} that the source no longer has."
         if loose.strays and len(loose.strays) > len(known or ()):
@@ -144,5 +149,6 @@ class StorePlan:
         """Whether the reference gives the encoder that the store has."""
         assert self.old is not None
         before, settings = self.old.store.settings, self.request.settings
-        same_settings = not changed(before, settings, ReadingSettings, MediaSettings) and before.seed == settings.seed
+        names = set(changed(before, settings, ReadingSettings, MediaSettings)) - {"ood_rate", "ood_score"}
+        same_settings = not names and before.seed == settings.seed
         return self.start.first != REFERENCE or (same_settings and self.old.has_rows_of(self.start.reference))

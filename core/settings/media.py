@@ -1,5 +1,7 @@
 """Settings for text, images and out-of-distribution rows."""
 
+from typing import Literal
+
 from pydantic import Field, field_validator
 
 from ..errors import did_you_mean
@@ -14,18 +16,21 @@ class MediaSettings(Group):
     ood_rate: float = Field(
         0.01, gt=0, le=0.5, description="The share of rows like the reference's that count as out of distribution."
     )
+    ood_score: Literal["default", "s-ood", "m-ood"] = Field(
+        "default", description="What `ood_score` is: Driftscope's own, or one of OoDAnalyzer's, which need classes."
+    )
     media_dimensions: int | None = Field(
         None,
         ge=2,
         le=64,
-        description="The numbers that stand for a text, image or embedding. Default: 12 for text, else 24.",
+        description="The numbers that stand for a text, image or embedding. Default: 12 for text, else 24 or 48.",
     )
     image_features: Names = Field(IMAGE_FEATURES, description=f"A subset of {', '.join(IMAGE_FEATURES)}.")
     image_size: int | None = Field(
         None,
         ge=32,
         le=512,
-        description="The side, in pixels, at which networks see images. Default: 64 for small images, else 128.",
+        description="The side, in pixels, at which networks see images. Default: 64, 160 or 224, by the reference.",
     )
     image_model: str | None = Field(
         None, description="Your own network for image features: a torch.export (.pt2) or TorchScript file."

@@ -26,6 +26,8 @@ class Window:
     arrivals: pa.Table | None = None
     """Labels from the labels file that became known with this window."""
     decisions: tuple[Decision, ...] = ()
+    replaced: tuple[int, ...] = ()
+    """The rows with an image that has been replaced under its path since the store read it."""
 
     @cached_property
     def row_numbers(self) -> Ints:

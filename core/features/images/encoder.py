@@ -1,7 +1,7 @@
 """A column of image paths. Loading the encoder and encoding stored media need neither torch nor the files."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -18,12 +18,13 @@ from ...settings import Settings
 from ...store.part import Part
 from ..batches import release_memory
 from ..media import Extracted, derived_features, from_vectors, standards
+from ..novelty import Novelty
 from ..reduction import Reduction
+from .digests import DIGEST, image_digest
 
 if TYPE_CHECKING:
     from .extraction import Extractor, ImageRecipe
 
-DIMENSIONS = 24
 MOST_FITTED = 5_000
 APPEARANCE = ("brightness", "contrast", "colourfulness", "sharpness")
 OVERALL = "overall"
@@ -44,6 +45,10 @@ class ImageEncoder:
     networks: Mapping[str, Mapping[str, Floats]]
     reductions: Mapping[str, Reduction]
     standards: Floats
+    network_side: int | None = None
+    weights: Mapping[str, float] = field(default_factory=dict)
+    novelty: Novelty | None = None
+    """A store from before the reference chose these three has none of them, and no digests. It goes on without."""
 
     @classmethod
     def fit(
@@ -57,35 +62,39 @@ class ImageEncoder:
     ) -> tuple[Self, Extracted]:
         """Fit on a sample of the reference's images, and extract all of them; none is read twice."""
         root = _readable_from(root)
-        from .extraction import Description, Extractor, describe, usual_side
+        from .choices import Looks, pattern_count
+        from .extraction import Description, Extractor, describe
         from .networks import one_thread
         from .own_model import model_digest
 
         distinct = pc.unique(paths).drop_null()
         sample = distinct.take(sample_rows(len(distinct), MOST_FITTED, rng))
         files = [root / path for path in sample.to_pylist()]
-        side = settings.image_size or usual_side(files[:: len(files) // _SIZED + 1])
+        digests = _digests(paths, root)
+        looks = Looks.of(files[:: len(files) // _SIZED + 1])
+        side, network_side = settings.image_size or looks.side, settings.image_size or looks.network_side
         model = (settings.image_model, model_digest(Path(settings.image_model))) if settings.image_model else None
-        recipe = _recipe(side, settings.image_features, model)
-        dimensions = settings.media_dimensions or DIMENSIONS
+        recipe = _recipe(side, settings.image_features, model, network_side)
         with one_thread():
-            results = [result for batch in describe(recipe, files) for result in batch]
+            results = [result for batch in describe(recipe, files, 0, len(distinct)) for result in batch]
             images = [result for result in results if isinstance(result, Description)]
             if len(images) < 2:
                 raise InputError(_too_few(column, sample, results, root))
             readable = sample.filter(pa.array([isinstance(result, Description) for result in results]))
             codes = classes.take(pc.index_in(readable, paths.combine_chunks())).dictionary_encode()
             targets = codes.indices.fill_null(-1).to_numpy()
-            extractor, coordinates = Extractor.fit(recipe, images, targets, rng)
+            extractor, coordinates = Extractor.fit(recipe, images, targets, looks.plain, rng)
+        dimensions = settings.media_dimensions or pattern_count(coordinates[OVERALL], targets)
         scales = standards(np.array([image.measures[: len(APPEARANCE)] for image in images]), (0.01, 0.01, 0.01, 0.005))
         sampled = extractor.table(results, coordinates)
         del results, images, coordinates
         release_memory()
         fitted = extractor.codebooks, extractor.networks, extractor.reductions
-        encoder = cls(column, side, settings.image_features, model, dimensions, *fitted, scales)
+        chosen = network_side, extractor.weights, extractor.novelty
+        encoder = cls(column, side, settings.image_features, model, dimensions, *fitted, scales, *chosen)
         extracted = _extract(extractor, recipe, paths, root, (sample, sampled))
         release_memory()
-        return encoder, extracted
+        return encoder, extracted | digests
 
     def extract(self, values: pa.ChunkedArray, root: Path | None) -> Extracted:
         root = _readable_from(root)
@@ -97,8 +106,10 @@ class ImageEncoder:
                 f"--image-model: {self.model[0]} has changed since the reference was read, so its features no longer "
                 "compare. Restore the file, or give the new one another name."
             )
-        extractor = Extractor(self.codebooks, self.networks, self.reductions)
-        return _extract(extractor, _recipe(self.side, self.features, self.model), values, root)
+        extractor = Extractor(self.codebooks, self.networks, self.reductions, self.weights, self.novelty)
+        digests = _digests(values, root) if self.weights else {}
+        recipe = _recipe(self.side, self.features, self.model, self.network_side)
+        return _extract(extractor, recipe, values, root) | digests
 
     @property
     def network_sets(self) -> list[str]:
@@ -117,7 +128,15 @@ class ImageEncoder:
         return derived_features(self.column, overall, names, named, scaled, sets)
 
     def describe(self) -> str:
-        return f"at {self.side} pixels: {', '.join(('your model',) * bool(self.model) + self.features)}"
+        side = self.network_side if self.network_side and "pretrained" in self.features else self.side
+        if not self.weights:
+            return f"at {side} pixels: {', '.join(('your model',) * bool(self.model) + self.features)}"
+        shares: dict[str, float] = {}
+        for kind, weight in self.weights.items():
+            name = "your model" if kind == "model" else kind.partition("_")[0]
+            shares[name] = shares.get(name, 0) + weight / sum(self.weights.values())
+        ranked = sorted(shares, key=lambda name: -shares[name])
+        return f"at {side} pixels: {', '.join(f'{name} {shares[name]:.0%}' for name in ranked)}"
 
     def save(self) -> Part:
         arrays = {"standards": self.standards}
@@ -134,7 +153,9 @@ class ImageEncoder:
             "dimensions": self.dimensions,
             "sets": sorted(self.reductions),
         }
-        return Part(arrays, meta)
+        if self.weights:
+            meta |= {"network_side": self.network_side, "weights": dict(self.weights)}
+        return Part(arrays | (self.novelty.pack("novelty") if self.novelty else {}), meta)
 
     @classmethod
     def load(cls, part: Part, model: str | None = None) -> Self:
@@ -155,6 +176,9 @@ class ImageEncoder:
             networks,
             {kind: Reduction.unpack(arrays, kind) for kind in meta["sets"]},
             arrays["standards"],
+            meta.get("network_side"),
+            dict(sorted(meta.get("weights", {}).items())),
+            Novelty.unpack(arrays, "novelty") if "novelty.standards" in arrays else None,
         )
 
 
@@ -166,10 +190,19 @@ def _readable_from(root: Path | None) -> Path:
     return root.absolute()
 
 
-def _recipe(side: int, features: tuple[str, ...], model: tuple[str, str] | None) -> "ImageRecipe":
+def _recipe(
+    side: int, features: tuple[str, ...], model: tuple[str, str] | None, network_side: int | None
+) -> "ImageRecipe":
     from .extraction import ImageRecipe
 
-    return ImageRecipe(side, features, (Path(model[0]).absolute(), model[1]) if model else None)
+    return ImageRecipe(side, features, (Path(model[0]).absolute(), model[1]) if model else None, network_side)
+
+
+def _digests(paths: pa.ChunkedArray, root: Path) -> Extracted:
+    """Taken before the images are read, so that one which changes meanwhile is read again by the next run."""
+    distinct = pc.unique(paths).drop_null()
+    digests = pa.array([image_digest(root / path) for path in distinct.to_pylist()], pa.string())
+    return {DIGEST: digests.take(pc.index_in(paths, distinct).combine_chunks())}
 
 
 def _extract(
@@ -186,7 +219,7 @@ def _extract(
     distinct = pc.unique(paths).drop_null()
     fresh = distinct.filter(pc.invert(pc.is_in(distinct, known)))
     with one_thread():
-        tables = [table, *extractor.extract(recipe, [root / path for path in fresh.to_pylist()])]
+        tables = [table, *extractor.extract(recipe, [root / path for path in fresh.to_pylist()], len(known))]
     positions = pc.index_in(paths, pa.concat_arrays([known, fresh, pa.nulls(1, pa.string())]))
     media = pa.concat_tables([*tables, extractor.table([None], {})])
     return {name: media[name].take(positions).combine_chunks() for name in media.column_names}

@@ -43,17 +43,22 @@ def grad_cam(
 
 
 def saliency_map(encoder: ImageEncoder, thumbnail: bytes, slopes: Mapping[str, Slope]) -> Floats:
-    """The mean of the maps of some of `encoder.network_sets`, from 0 to 1, over a square.
+    """The weighted mean of the maps of some of `encoder.network_sets`, from 0 to 1, over a square.
 
     Only Driftscope's own networks are run, on the stored thumbnail.
     """
-    pixels = square(read_image(BytesIO(thumbnail), THUMBNAIL)[0], min(encoder.side, 2 * THUMBNAIL))
+    picture = read_image(BytesIO(thumbnail), THUMBNAIL)[0]
+    small = shrink(square(picture, encoder.side), SIDE)
+    large = square(picture, min(encoder.network_side or encoder.side, 2 * THUMBNAIL))
     total = np.zeros((_SHOWN, _SHOWN), dtype=np.float32)
     for kind, slope in slopes.items():
-        network = pretrained() if kind == "pretrained" else SmallNetwork.with_weights(encoder.networks[kind])
-        image = as_tensor((pixels if kind == "pretrained" else shrink(pixels, SIDE))[None]) * 2 - 1
-        heat = grad_cam(network.lower, network.upper, image, slope, pooled=kind == "pretrained")
-        total += np.asarray(Image.fromarray(heat / (heat.max() or 1)).resize(total.shape, Image.Resampling.BICUBIC))
+        is_large = kind == "pretrained"
+        centred = encoder.network_side is not None
+        network = pretrained(centred) if is_large else SmallNetwork.with_weights(encoder.networks[kind])
+        image = as_tensor((large if is_large else small)[None]) * 2 - 1
+        heat = grad_cam(network.lower, network.upper, image, slope, pooled=is_large)
+        heat = heat * np.float32(encoder.weights.get(kind, 1) / (heat.max() or 1))
+        total += np.asarray(Image.fromarray(heat).resize(total.shape, Image.Resampling.BICUBIC))
     return np.clip(total / (total.max() or 1), 0, 1)
 
 
