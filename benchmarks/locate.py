@@ -1,6 +1,6 @@
 """How often `locate` raises a false alarm, how often it finds a planted change, and what it says of public data.
 
-python benchmarks/locate.py [--unchanged 200 100 30] [--planted 20] [--seed 0] [--data DIR]
+python benchmarks/locate.py [--unchanged 100 50 15] [--planted 10] [--seed 0] [--data DIR]
 """
 
 import argparse
@@ -183,8 +183,8 @@ def public(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--unchanged", type=int, nargs=3, default=(200, 100, 30), help="Streams of each length.")
-    parser.add_argument("--planted", type=int, default=20, help="Streams with each kind of change.")
+    parser.add_argument("--unchanged", type=int, nargs=3, default=(100, 50, 15), help="Streams of each length.")
+    parser.add_argument("--planted", type=int, default=10, help="Streams with each kind of change.")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--data", type=Path, help="The folder of the public data sets.")
     options = parser.parse_args()

@@ -7,22 +7,23 @@ blocks of rows, twice: coarsely for its shape, and finely for the sharp edges of
 
 from collections.abc import Collection
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...arrays import Floats
 from ...features.rounding import without_noise
-from ..values import Values, correlation, usual_range
+from ..values import Values
 from .cycles import Seasons
-from .findings import LEAST_ROWS, ColumnEffect
+from .findings import LEAST_ROWS
+from .partings import Gap
 from .search import ChangePoint
 from .shape import Shape
 from .signal_fit import SignalFit
 from .signals import Signal, Signals, jitter
 
 SHORT = 1_000
-"""Up to so many rows, every row is a point, and every signal is fitted. Beyond, only levels and spreads are."""
+"""Up to so many rows, every row is a point, and all signals are fitted. Beyond, only levels, spreads and outages."""
 COARSE_POINTS, FINE_POINTS, ALL_FINE_POINTS = 400, 5_000, 100_000
 SHARES = {"course": 0.65, "travel": 0.2, "other signals": 0.15}
 """Of alpha."""
@@ -59,7 +60,8 @@ class Courses:
         levels = [signal for signal in signals if signal == Signal(signal.column, "level")]
         spreads = {signal.column: signal for signal in signals if signal.aspect == "jitter"}
         pairs = [signal for signal in signals if signal.aspect == "relation"]
-        others = [one for one in signals if short and one not in levels and one.aspect not in ("spread", "jitter")]
+        others = [one for one in signals if one not in levels and one.aspect not in ("spread", "jitter")]
+        others = [one for one in others if short or one.aspect == "missing"]
         tests = (len(spreads) + len(pairs) + len(others)) / (SHARES["other signals"] if levels else 1)
         fine = SHORT if short else min(FINE_POINTS, ALL_FINE_POINTS // max(len(levels) + len(pairs), 1))
         finely, wandering = fine >= 2 * COARSE_POINTS, set[str | None]()
@@ -73,7 +75,10 @@ class Courses:
             if finely and not short:
                 self.sharp += self._edges(signal, values, fine, SHARES["course"] * alpha, level_tests)
         for signal in pairs:
-            self._add_partings(signal, max(fine, COARSE_POINTS), alpha, tests)
+            names = signal.column, str(signal.other)
+            gap, points = Gap(names, *map(self._values, names)), max(fine, COARSE_POINTS)
+            steps = self._edges(Signal(signal.column, "level"), without_noise(gap.values), points, alpha, tests)
+            self.sharp += gap.blame(self.signals, steps)
         for signal in others:
             # The ranks of a column that wanders stand still at its extremes, and would seem to step on the way there.
             if signal.aspect != "missing" and wandering & {signal.column, signal.other}:
@@ -127,35 +132,6 @@ class Courses:
         fit = self._fit(signal, values, points)
         steps = self._shape(fit, tests).steps() if fit and fit.holds(alpha / tests) else ()
         return [step for step, sharp in steps if sharp]
-
-    def _add_partings(self, pair: Signal, points: int, alpha: float, tests: float) -> None:
-        """Steps in the gap between a column and the one it follows, which is free of the movement that they share.
-
-        Each goes to the column that jumps there.
-        """
-        names = pair.column, str(pair.other)
-        one, other = map(self._values, names)
-        both = ~np.isnan(one + other)
-        if both.sum() < LEAST_ROWS:
-            return
-        tamed = [np.clip(values[both], *usual_range(values[both])) for values in (one, other)]
-        scale = np.sign(correlation(*tamed)) * tamed[0].std() / max(tamed[1].std(), 1e-300)
-        if not np.isfinite(scale):
-            return
-        parts, reach = (one, -scale * other), 3 * -(-len(one) // points)
-        for step in self._edges(Signal(pair.column, "level"), without_noise(sum(parts)), points, alpha, tests):
-            rise, edge = step.fitted[0].after - step.fitted[0].before, step.transition
-            sides = slice(max(edge.start - reach, 0), edge.start), slice(edge.end, edge.end + reach)
-            if not all(both[side].any() for side in sides):
-                continue
-            usual = np.array([[np.median(part[side][both[side]]) for side in sides] for part in parts])
-            blamed = int(np.argmax((usual[:, 1] - usual[:, 0]) * rise))
-            before, jump = np.array([usual[blamed, 0], rise]) / (1, -scale)[blamed]
-            effect = ColumnEffect(
-                names[blamed], "level", None, None, float(before), float(before + jump), adjusted=True
-            )
-            z = step.z.max() * np.array([signal == Signal(names[blamed], "level") for signal in self.signals.all])
-            self.sharp.append(replace(step, z=z, fitted=(effect,)))
 
     def _add_spread(self, signal: Signal, level: SignalFit, moves: bool, alpha: float, tests: float) -> bool:
         """Steps in the size of a column's shocks; in a long stream, of its steps from row to row.

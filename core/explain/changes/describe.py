@@ -48,7 +48,8 @@ def _with_stretches(changes: list[Change]) -> tuple[Change, ...]:
 
 
 def _undoes(later: ColumnEffect, earlier: ColumnEffect) -> bool:
-    if any(getattr(later, name) != getattr(earlier, name) for name in ("column", "aspect", "other", "within")):
+    same = ("column", "aspect", "within", *(["other"] if earlier.aspect != "level" else []))
+    if any(getattr(later, name) != getattr(earlier, name) for name in same):
         return False
     rise, fall = earlier.after - earlier.before, later.before - later.after
     left = min(abs(later.after - earlier.before), abs(rise - fall))

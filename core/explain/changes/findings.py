@@ -30,7 +30,7 @@ class ColumnEffect:
     before: float
     after: float
     adjusted: bool = False
-    """Whether the means leave out what would hide the change: a trend, cycles, or what another column shares."""
+    """Whether the means leave out what would hide the change: a trend, cycles, or what the column `other` shares."""
 
     def __str__(self) -> str:
         category = "rare categories" if self.other is None else repr(self.other)
@@ -48,6 +48,8 @@ class ColumnEffect:
         where = "" if self.within is None else f" in class {self.within}"
         moved = "rose" if self.after > self.before else "fell"
         apart = ", apart from its usual ups and downs" if self.adjusted else ""
+        if self.aspect == "level" and self.other is not None:
+            apart = f", measured against {self.other}"
         return f"{self.column}{where}: {subject} {moved} from {before} to {after}{apart}"
 
     @property

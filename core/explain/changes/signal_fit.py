@@ -11,6 +11,9 @@ from ...numerics.change_points import Transition, fit_transition
 from ...numerics.segmentation import Segmentation, without_spikes
 from .signals import Signal, Signals, centred_ranks
 
+OUTAGE = 2
+"""Values that are missing for longer than so many points at a time are news, however often that happens."""
+
 
 class SignalFit:
     """`values` has one for each row, or NaN, and not all are equal. Blocks of them make at most `most_points`."""
@@ -27,7 +30,9 @@ class SignalFit:
         blocks = self.values[self._skipped :].reshape(-1, self._size)
         self.is_level = signal == Signal(signal.column, "level")
         self.points = without_spikes(np.median(blocks, axis=1)) if self.is_level else blocks.mean(axis=1)
-        self.segmentation = Segmentation(self.points, slopes)
+        self.segmentation = Segmentation(
+            self.points, slopes, longest_memory=OUTAGE if signal.aspect == "missing" else np.inf
+        )
         self.best = self.segmentation.best()
 
     def holds(self, alpha: float) -> bool:
