@@ -51,7 +51,7 @@ class LabelFeed:
         self._timed = present and settings.label_time is not None
         self._kept = {} if self._timed or stored is None else dict(_stored_arrivals(stored))
         kept = pa.concat_tables([none, *(table.cast(none.schema) for table in self._kept.values())])
-        given = given_labels(settings, schema) if present else none
+        given = given_labels(settings, schema)[0] if present else none
         if self._timed:
             given = given.sort_by("time")
             self._due = to_numpy(given["time"])

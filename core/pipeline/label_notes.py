@@ -31,15 +31,16 @@ def stored_label_notes(store: Path, settings: Settings) -> list[str]:
     if settings.labels is None or not is_there(settings.labels):
         return []
     stores = [Store(path) for path in (list_segments(store).values() if settings.by else [store])]
-    if not stores or not len(labels := given_labels(settings, stores[0].schema)):
-        return []
+    labels, notes = given_labels(settings, stores[0].schema) if stores else (pa.table({}), [])
+    if not len(labels):
+        return notes
     audit, name = LabelAudit(labels), label_columns(stores[0].schema)[0].name
     for one in stores:
         tables = (one.rows(number, [name]) for number in range(REFERENCE, len(one)))
         for rows in (rows for part in (tables, read_loose(one.path).tables) for rows in part):
             audit.meet(rows[name])
     newest = max((stream_end(one)[1] or 0) for one in stores) if settings.label_time else None
-    return list(audit.notes(newest))
+    return [*notes, *audit.notes(newest)]
 
 
 class LabelAudit:

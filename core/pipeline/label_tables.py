@@ -31,12 +31,12 @@ def no_labels(schema: Schema) -> pa.Table:
     return pa.table({"id": pa.nulls(0, ARROW_TYPES[key.kind]), "label": pa.nulls(0, ARROW_TYPES[label.kind])})
 
 
-def given_labels(settings: Settings, schema: Schema, given: Any = None) -> pa.Table:
-    """Those of a table or a file, or else of `--labels`, in their order. With `label_time` they have a `time` too."""
+def given_labels(settings: Settings, schema: Schema, given: Any = None) -> tuple[pa.Table, list[str]]:
+    """Those of a table or a file, or else of `--labels`, and notes. With `label_time` they have a `time` too."""
     key, label = label_columns(schema)
-    table = read_labels(settings, schema, given)
+    table, notes = read_labels(settings, schema, given)
     times = {"time": table[TIME].cast(pa.int64())} if settings.label_time else {}
-    return pa.table({"id": table[key.name], "label": table[label.name], **times}).drop_null()
+    return pa.table({"id": table[key.name], "label": table[label.name], **times}).drop_null(), notes
 
 
 def read_waiting(store: Path, schema: Schema) -> pa.Table:

@@ -14,6 +14,7 @@ from ..store.loose import read_pending
 from ..store.segments import list_segments
 from ..store.verify import count_windows
 from .consent import require_named
+from .label_notes import stored_label_notes
 from .outcome import Outcome, Progress
 from .replaced_images import find_replaced
 from .request import RowPolicy, RunRequest, open_request
@@ -60,9 +61,10 @@ def run(
         request = open_request(source, path, settings, rebuild, policy)
         plan = make_plan(request)
         outcome = launch(plan, progress) if launch and plan.has_work else plan.execute(INLINE, progress)
-        if not isinstance(plan, Idle):
-            memo.remember(path, inputs=request.stamp, store=memo.store_stamp(path))
-        return outcome
+        if isinstance(plan, Idle):
+            return outcome
+        memo.remember(path, inputs=request.stamp, store=memo.store_stamp(path))
+        return replace(outcome, notes=(*outcome.notes, *stored_label_notes(path, request.settings)))
 
 
 def try_planning(source: Any, store: str | PathLike[str], settings: Mapping[str, Any] | Settings) -> Settings:

@@ -79,10 +79,11 @@ class Session:
     def check(self, table: Any, labels: Any = None) -> tuple[Result, list[str]]:
         with self._lock():
             history, source = self.history, open_source(table, self.settings)
-            window, given = self._next_window(history, source), None if labels is None else self._read(labels)
+            window = self._next_window(history, source)
+            given, strays = (None, []) if labels is None else self._read(labels)
             if len(window.rows) < self.settings.min_rows:
                 result = self._process(window, source.root)
-                return result, [*source.notes, *([] if given is None else self._add_labels(given))]
+                return result, [*source.notes, *strays, *([] if given is None else self._add_labels(given))]
             if given is None and history.settings.labels is None:
                 return self._process(window, source.root), source.notes
             given = no_labels(history.schema) if given is None else given
@@ -90,12 +91,13 @@ class Session:
             self._take_labels(history)
             result = self._process(replace(window, arrivals=delivery.arrivals), source.root)
             self._keep_waiting(delivery.waiting)
-            return result, [*source.notes, *delivery.notes]
+            return result, [*source.notes, *strays, *delivery.notes]
 
     def add_labels(self, labels: Any) -> list[str]:
         """The labels arrive with the newest scored window, which is computed again. Returns the notes."""
         with self._lock():
-            return self._add_labels(self._read(labels))
+            given, strays = self._read(labels)
+            return [*strays, *self._add_labels(given)]
 
     def tables(self, window: int) -> Mapping[str, pa.Table]:
         history = self.history
@@ -125,7 +127,7 @@ class Session:
         rows = rows.set_column(0, ROW, pa.array(rows[ROW].to_numpy() + start))
         return Window(number, start, start + len(rows), rows, decisions=_decisions(history).get(number, ()))
 
-    def _read(self, labels: Any) -> pa.Table:
+    def _read(self, labels: Any) -> tuple[pa.Table, list[str]]:
         schema = self.history.schema
         if schema.one("id") is None or schema.one("label") is None:
             raise SettingsError(

@@ -29,6 +29,9 @@ class Notes:
     def add(self, subject: Hashable, text: str) -> None:
         self._texts.setdefault(subject, text)
 
+    def on(self, subject: Hashable) -> list[str]:
+        return [self._texts[subject]] if subject in self._texts else []
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._texts.values())
 

@@ -62,6 +62,10 @@ class Source:
         """The warnings about the rows read so far."""
         return list(self._notes)
 
+    def notes_on_strays(self, column: str) -> list[str]:
+        """Those of the notes that tell of values which do not fit a column's type."""
+        return self._notes.on(("stray", column))
+
     def batches(self, schema: Schema | None = None) -> Iterator[pa.Table]:
         """The stream in order, in bounded memory: at least one table, each with ROW, and TIME if it has times.
 
@@ -165,10 +169,10 @@ def _image_origin(listing: Listing, settings: Settings) -> Origin:
     return Origin(str(listing.root), lambda _: (Piece(part, {"format": "folder of images"}) for part in sliced(table)))
 
 
-def read_labels(settings: Settings, schema: Schema, given: Any = None) -> pa.Table:
+def read_labels(settings: Settings, schema: Schema, given: Any = None) -> tuple[pa.Table, list[str]]:
     """The id and the label, named and typed as in the stream's schema, after TIME if there is a `label_time`.
 
-    They come from a `given` table or file, or else from `--labels`.
+    They come from a `given` table or file, or else from `--labels`. The notes name labels that do not fit the type.
     """
     columns = (*schema.with_role("id"), *schema.with_role("label"))
     source = _open_labels(settings, given)
@@ -176,7 +180,8 @@ def read_labels(settings: Settings, schema: Schema, given: Any = None) -> pa.Tab
     for column in columns:
         first.required(column.name, f"--{column.role}")
     wanted = Schema(columns=columns, timed=bool(settings.label_time), timezone=schema.timezone)
-    return pa.concat_tables(source.batches(wanted)).drop_columns([ROW])
+    table = pa.concat_tables(source.batches(wanted)).drop_columns([ROW])
+    return table, source.notes_on_strays(columns[-1].name)
 
 
 def first_labels(settings: Settings) -> Cells:

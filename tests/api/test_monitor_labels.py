@@ -151,6 +151,12 @@ def test_respelled_ids_are_joined_and_strange_ones_named(log):
         monitor.add_labels({"id": ["order 7"], "y": [1]})
 
 
+def test_labels_that_do_not_fit_a_numeric_target_are_named(log):
+    monitor = driftscope.Monitor(**SETTINGS).fit(bare(log[:300]).assign(pred=log.x))
+    with pytest.warns(driftscope.DriftscopeWarning, match="values such as 'fraud' count as missing"):
+        monitor.add_labels({"id": [7], "y": ["fraud"]})
+
+
 def test_misuse_gets_a_message_and_adds_no_window(log):
     with pytest.raises(driftscope.SettingsError, match="`check` or `add_labels`"):
         driftscope.Monitor(labels="late.csv")

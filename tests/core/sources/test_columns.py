@@ -177,7 +177,7 @@ def test_labels_from_their_own_file(save):
     options = {"id": "key", "label": "y", "labels": str(labels), "label_time": "seen"}
     result = read(save("key,x\n7,1.5\n8,2.5\n"), **options)
     assert result["y"] == [None, None]
-    table = read_labels(Settings(**options), result.schema)
+    table, _ = read_labels(Settings(**options), result.schema)
     assert table.drop_columns(TIME).to_pylist() == [{"key": "7", "y": "1"}]
     labels.write_text("key,seen,y\n")
-    assert len(read_labels(Settings(**options), result.schema)) == 0
+    assert len(read_labels(Settings(**options), result.schema)[0]) == 0
