@@ -10,6 +10,7 @@ import click
 
 from ...core.errors import SettingsError
 from ...core.pipeline.changes import merged
+from ...core.pipeline.inspection import check_model
 from ...core.pipeline.request import remembered_settings
 from ...core.pipeline.run import try_planning
 from ...core.settings import GROUPS
@@ -42,6 +43,7 @@ def command(source: tuple[str, ...], store: str, runner: str | None, track_data:
     settings = merged(remembered_settings(Path(store)), given_options(flags))
     with tempfile.TemporaryDirectory() as scratch:
         settings = try_planning(list(source), scratch, settings)
+    check_model(list(source), settings)
     files = {name: _portable(path) for name, path in named_files(settings).items()}
     settings = settings.model_copy(update=files)
     settings = settings.model_copy(update={"decisions": default_log(Path(store), settings)})

@@ -12,6 +12,7 @@ from rich.text import Text
 
 from ...core.errors import SettingsError
 from ...core.settings import Settings
+from ...core.settings.model import ModelSettings
 from ...core.settings.reading import ReadingSettings
 from ...core.wording import clipped, listed
 from ..console import out, printable
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 @click.option("--reference", metavar="TEXT", help="The reference, as for run. Default: the first 5,000 rows.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @config_option
-@settings_options(ReadingSettings)
+@settings_options(ReadingSettings, ModelSettings)
 def command(source: tuple[str, ...], as_json: bool, config: Path | None, **flags: Any) -> None:
     """Show how SOURCE will be read, before any run.
 

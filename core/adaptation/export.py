@@ -60,7 +60,8 @@ class EnsembleModel(BaseEstimator):
         return self.get_params(deep=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+        """A pickle of an earlier release lacks the later settings, which take their defaults."""
+        self.__dict__.update(state | {"settings": Settings.model_construct(**vars(state["settings"]))})
 
     def fit(self, X: Any = None, y: Any = None) -> Self:
         """Do nothing: like scikit-learn's `FrozenEstimator`, it stays as it was exported.

@@ -154,9 +154,12 @@ class Classes:
 
     def _named(self, asked: str) -> int | None:
         codes = self.predictions.current | {name: code for code, name in enumerate(self.names)}
-        truth = TRUTHS.get(fold(asked)) if len(self.names) <= 2 else None
-        for value in sorted(codes, key=lambda value: (value != asked, value)):
-            if fold(value) == fold(asked) or (truth is not None and TRUTHS.get(fold(value)) == truth):
+        truth = TRUTHS.get(fold(asked))
+        for value in sorted(codes, key=lambda value: (value != asked, fold(value) != fold(asked), value)):
+            may_be_synonym = len(self.names) <= 2 or kind_of(value) == kind_of(asked) == "truth"  # YAML's yes is true.
+            if fold(value) == fold(asked) or (
+                may_be_synonym and truth is not None and TRUTHS.get(fold(value)) == truth
+            ):
                 return codes[value]
         if not self.labels.current:
             return None

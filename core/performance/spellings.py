@@ -83,7 +83,7 @@ class Agreement:
         return {predictions[at]: self.labels[to] for at, to in pairs if counts[at, to] >= FEWEST_PAIRED}
 
     def _dominant(self, predictions: Sequence[str], counts: Floats) -> dict[str, str]:
-        at, to = np.unravel_index(counts.argmax(), counts.shape)
+        at, to = divmod(int(counts.argmax()), counts.shape[1])
         is_clear = counts[at, to] >= max(FEWEST_ROWS, MOSTLY * counts.sum())
         return {predictions[at]: self.labels[to]} if is_clear else {}
 

@@ -14,7 +14,7 @@ from ..sources.buffers import to_numpy
 from ..sources.files import IMAGE_SUFFIXES
 from ..sources.image_folders import folder_settings
 from ..sources.infer import infer_schema, open_reference, read_reference
-from ..sources.schema import TIME, Column, Schema
+from ..sources.schema import OUTPUTS, TIME, Column, Schema
 from ..sources.source import Source, open_source
 from ..sources.text import as_text
 from ..windows.cutter import Cutter
@@ -78,16 +78,45 @@ def inspect_source(given: Any, settings: Settings) -> Inspection:
     return Inspection(len(source.files), rows, form, typed_from, time, reports, (*reference_notes, *source.notes))
 
 
+def check_model(given: Any, settings: Settings) -> None:
+    """Refuse now a `--positive`, `--metric` or `--costs` that does not suit the reference."""
+    if (settings.positive or settings.metric or settings.costs) and settings.by is None:
+        _schema(open_source(given, settings), settings)
+
+
 def _schema(source: Source, settings: Settings) -> tuple[Schema, str, list[str]]:
+    """The schema, the rows that it comes from in words, and the notes on those."""
     if settings.reference is None:
         rows = _first_rows(source.batches())
-        return infer_schema(rows, settings), f"the first {len(rows):,} rows", []
-    cut = settings.model_copy(update={"window": str(settings.min_rows), "step": None})
-    if Cutting.of(cut).separate:
+        typed_from = f"the first {len(rows):,} rows"
+    elif Cutting.of(cut := settings.model_copy(update={"window": str(settings.min_rows), "step": None})).separate:
         training = open_reference(settings)
-        return read_reference(training, settings, source)[0], settings.reference, training.notes
-    rows = Cutter(source.batches(), cut).reference().rows
-    return infer_schema(rows, settings), f"the reference's {len(rows):,} rows", []
+        schema, typed = read_reference(training, settings, source)
+        return schema, settings.reference, [*training.notes, *_model_notes(typed, settings, schema)]
+    else:
+        rows = Cutter(source.batches(), cut).reference().rows
+        typed_from = f"the reference's {len(rows):,} rows"
+    schema = infer_schema(rows, settings)
+    if not schema.with_role("label", *OUTPUTS):
+        return schema, typed_from, []
+    batches = source.batches(schema)
+    typed = _first_rows(batches) if settings.reference is None else Cutter(batches, cut).reference().rows
+    return schema, typed_from, _model_notes(typed, settings, schema)
+
+
+def _model_notes(reference: pa.Table, settings: Settings, schema: Schema) -> list[str]:
+    """How the stage `performance` will read the user's model. It raises what that stage would."""
+    if not schema.with_role("label", *OUTPUTS):
+        return []
+    from ..performance.choice import check_choices
+    from ..performance.own_model import OwnModel
+    from ..performance.target import Target
+
+    model, label = OwnModel(settings, schema), schema.one("label")
+    labels = pa.nulls(len(reference), Target.of(schema).type) if label is None else reference[label.name]
+    notes = model.settle(reference, labels)
+    check_choices(settings, model.read(reference, labels))
+    return notes
 
 
 def _first_rows(batches: Iterable[pa.Table]) -> pa.Table:
