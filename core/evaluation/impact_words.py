@@ -15,6 +15,8 @@ EFFECTS: dict[Effect, str] = {
 }
 MOST_METRICS = 3
 """In a line of text."""
+_ABSTRACT = ("log_loss", "brier")
+"""These come last: they move most, and tell a reader least."""
 
 
 def impact_of(incident: Incident) -> Impact | None:
@@ -47,10 +49,10 @@ def effect_text(impact: Impact) -> str:
 def changes(impact: Impact) -> dict[str, Change]:
     """The impact's own metric first, and then those that lost the largest part of their usual value."""
 
-    def place(name: str) -> tuple[bool, float]:
+    def place(name: str) -> tuple[bool, bool, float]:
         change = impact["metrics"][name]
         lost = worsening(name, change["usual"], change["now"]) / (max(change["usual"], change["now"]) or 1)
-        return name != impact["metric"], -lost
+        return name != impact["metric"], name in _ABSTRACT, -lost
 
     return {name: impact["metrics"][name] for name in sorted(filter(TITLES.get, impact["metrics"]), key=place)}
 

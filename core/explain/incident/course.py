@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from ...evaluation.metric_series import MetricSeries
+from ...store.model_measures import figure_names
 from ..values import Values, usual_range
 from .distribution import singled_out
 from .extent import inside_slice, repeats
@@ -119,6 +119,6 @@ def _model(sample: IncidentSample) -> list[Course]:
     store, incident = sample.stream.store, sample.incident
     if incident.diagnosis != "performance" or (metric := metric_of(store, incident)) is None:
         return []
-    series = MetricSeries.of(store, metric, estimated=True)
-    value, low, high = (values[None, sample.windows] for values in (series.value, series.low, series.high))
+    stored = np.array([store.measure(name) for name in figure_names(metric, estimated=True)], dtype=float)
+    value, low, high = stored[:, None, sample.windows]
     return [Course("estimate", value, (low, high), metric)] if np.isfinite(value).any() else []

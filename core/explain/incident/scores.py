@@ -7,9 +7,6 @@ from typing import Self
 import numpy as np
 
 from ...arrays import Floats
-from ...evaluation.confusion import Confusion
-from ...evaluation.impact_words import impact_of
-from ...evaluation.own_score import leading_metric
 from ...performance.metric_names import TITLES
 from ...performance.metrics import measure
 from ...performance.past import PastScores
@@ -27,8 +24,9 @@ class SliceScores:
     metric: str
     figures: Floats
     """(3, 2, windows): the value and its interval's ends, inside and outside the slice. NaN without labels."""
-    confusions: tuple[Confusion, Confusion] | None
-    """Inside the slice, before and during the incident."""
+    classes: tuple[str, ...]
+    confusions: Floats | None
+    """(2, label, prediction): inside the slice, before and during the incident."""
 
     @classmethod
     def of(cls, history: History, extent: Extent, windows: Sequence[int], usual: Sequence[int]) -> Self | None:
@@ -48,9 +46,7 @@ class SliceScores:
                 counts[1] += confusion(rows.take(inside & extent.during(history, window)))
         if np.isnan(figures[0, 0, np.isin(windows, extent.windows)]).all():
             return None
-        if counts is None or not counts.any(axis=(1, 2)).all():
-            return cls(metric, figures, None)
-        return cls(metric, figures, (Confusion(classes, counts[0]), Confusion(classes, counts[1])))
+        return cls(metric, figures, classes, counts if counts is not None and counts.any(axis=(1, 2)).all() else None)
 
 
 def worst_rows(history: History, extent: Extent) -> list[int]:
@@ -74,6 +70,6 @@ def metric_of(history: History, incident: Incident) -> str | None:
     """The user's metric that an incident bears on."""
     if incident.diagnosis == "performance" and incident.value in TITLES:
         return incident.value
-    if (impact := impact_of(incident)) is not None and impact["model"] == "yours" and impact["metric"] in TITLES:
+    if (impact := incident.impact) is not None and impact["model"] == "yours" and impact["metric"] in TITLES:
         return impact["metric"]
-    return leading_metric(history.summary(incident.opened)) if incident.kind == "model" else None
+    return history.summary(incident.opened).model_metric if incident.kind == "model" else None

@@ -135,7 +135,7 @@ def test_a_fallen_metric_is_drawn_inside_and_outside_its_slice(late):
     inside = frame[frame.site == FAILING]
     before, during = inside[inside.window.isin([2, 3])], inside[inside.window.isin([FAILS, FAILS + 1])]
     for found, part in zip(sample.scores.confusions, (before, during), strict=True):
-        np.testing.assert_array_equal(found.counts, confusion_matrix(part.label, part.guess))
+        np.testing.assert_array_equal(found, confusion_matrix(part.label, part.guess))
     assert (
         touched_rows(store, sample.extent, FAILS, 1000)[0].tolist() == during.key[during.label != during.guess].tolist()
     )

@@ -7,6 +7,7 @@ import numpy as np
 from markupsafe import Markup
 
 from ....core.arrays import Ints
+from ....core.evaluation.confusion import Confusion
 from ....core.explain.incident.extent import inside_slice
 from ....core.explain.incident.sample import IncidentSample
 from ....core.features.keywords import selection_keywords
@@ -132,8 +133,9 @@ def examples_html(sample: IncidentSample) -> Markup:
 
 def confusions_html(sample: IncidentSample, least_rows: int = 0) -> Markup:
     """For a fallen metric of classes: what the model said of each, before and during."""
-    if sample.incident.diagnosis != "performance" or sample.scores is None or not (pair := sample.scores.confusions):
+    if sample.incident.diagnosis != "performance" or (scores := sample.scores) is None or scores.confusions is None:
         return Markup()
+    pair = [Confusion(scores.classes, counts) for counts in scores.confusions]
     rows = f", {slice_name(sample.incident)}" if sample.incident.where else ""
     halves = (
         html("<div><h3>{}{}</h3>{}</div>", name, rows, confusion_html(one.veiled(least_rows, pair)))

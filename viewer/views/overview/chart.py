@@ -196,7 +196,7 @@ def chart_key(store: "Store") -> Markup:
 
 
 def degree_hint(store: "Store") -> str:
-    rows = "the rows that the ensemble learned from" if has_ensemble(store) else "the reference"
+    rows = "the ensemble's training rows" if has_ensemble(store) else "the reference"
     return f"The higher the line, the less a window is like {rows}."
 
 
