@@ -22,6 +22,8 @@ from browser import Viewer, chromium, serving  # noqa: E402
 WEATHER = {"label": "rain", "reference": 1460, "window": 182}
 SEASONS = {"label": "rain", "reference": 90, "window": 30}
 BIKES = {"time": "time", "reference": "1y", "window": "1w", "stages": "drift"}
+CENSUS = {"label": "employed", "prediction": "prediction", "probabilities": "predicted_probability", "metric": "f1"}
+CENSUS |= {"reference": 10_000, "window": 2000, "stages": "drift,performance"}
 
 
 def broken_bikes(file: Path) -> pd.DataFrame:
@@ -38,6 +40,21 @@ def broken_bikes(file: Path) -> pd.DataFrame:
     table.loc[time.between("2012-06-18", "2012-07-16", "left") & (rng.random(len(table)) < 0.4), "windspeed"] = np.nan
     table.loc[(time >= "2012-09-24") & (table["station"] == "north"), "hum"] *= 100
     return table[time <= "2012-10-15"]
+
+
+def changed_census(file: Path) -> pd.DataFrame:
+    """In windows 12 to 14, four in ten of the employed over 50 are labelled otherwise. The last three lack labels."""
+    table = pd.read_parquet(file).drop(columns=["id", "year"])[:58_000]
+    window, drawn = (table.index - 10_000) // 2000, np.random.default_rng(0).random(len(table)) < 0.4
+    labels = table["employed"].mask(window.isin([12, 13, 14]) & (table["AGEP"] > 50) & drawn, 0)
+    return table.assign(employed=labels.astype("Int64").where(window < 21))
+
+
+def take_own_model(browser, store: Path) -> None:
+    with serving(store) as url:
+        viewer = Viewer(browser, height=1000).open(url, window=13, view="model")
+        viewer.screenshot(IMAGES / "viewer-own-model.png", full_page=False)
+        assert not viewer.problems, viewer.problems
 
 
 def take_incidents(browser, store: Path) -> None:
@@ -83,17 +100,19 @@ def take_model(browser, store: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--data", type=Path, required=True, help="the folder with offutt_weather.csv and bike_hourly.csv"
+        "--data", type=Path, required=True, help="has offutt_weather.csv, bike_hourly.csv and census_employment.parquet"
     )
     parser.add_argument("--work", type=Path, help="a folder in which to keep the stores for the next time")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        names = ("offutt-weather", "weather", "bike-rentals")
-        weather, seasons, bikes = ((options.work or Path(folder)) / name for name in names)
+        names = ("offutt-weather", "weather", "bike-rentals", "census")
+        weather, seasons, bikes, census = ((options.work or Path(folder)) / name for name in names)
         run(options.data / "offutt_weather.csv", weather, WEATHER)
         run(pd.read_csv(options.data / "offutt_weather.csv", nrows=1890), seasons, SEASONS)
         run(broken_bikes(options.data / "bike_hourly.csv"), bikes, BIKES)
+        run(changed_census(options.data / "census_employment.parquet"), census, CENSUS)
         with chromium() as browser:
+            take_own_model(browser, census)
             take_incidents(browser, bikes)
             take_weather(browser, weather)
             take_model(browser, seasons)
