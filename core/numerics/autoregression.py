@@ -47,7 +47,7 @@ class Memory:
         forward, backward, partials, fading = noise, noise, list[float](), 1.0
         for _ in range(min(max(len(noise) // POINTS_AN_ORDER, 1), MOST_ORDER)):
             forward, backward = forward[1:], backward[:-1]
-            energy = max(forward @ forward + backward @ backward, 2 * len(noise) * limits.least_variance)
+            energy = max(float(forward @ forward + backward @ backward), 2 * len(noise) * limits.least_variance)
             lowest = -MOST_PARTIAL if partials and limits.momentum else 0.0
             highest = min(1 - 1 / (limits.longest_memory * fading), MOST_PARTIAL)
             partial = max(min(float(2 * (forward @ backward) / energy), highest), lowest)
@@ -65,7 +65,7 @@ class Memory:
     @cached_property
     def filters(self) -> list[Floats]:
         """(1, −φ₁, …) for each order up to its own, by Levinson's recursion."""
-        filters = [np.ones(1)]
+        filters: list[Floats] = [np.ones(1)]
         for partial in self.partials:
             padded = np.append(filters[-1], 0)
             filters.append(padded - partial * padded[::-1])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import SupportsFloat
 
 import numpy as np
 
@@ -71,6 +72,9 @@ class _Change:
         shown = (effect for effect, size in measured if size >= least_size)
         if (first := next(shown, None)) is None:
             return slope
+        if first.aspect == "share" and first.within is None:  # The category that moved most says most.
+            shares = [first, *(one for one in shown if one.aspect == "share" and one.within is None)]
+            return [max(shares, key=lambda one: abs(_rise(one)))]
         second = next((effect for effect in shown if effect.within is not None), None) if first.within else None
         return [first, *filter(None, [second]), *slope]
 
@@ -153,7 +157,7 @@ class _Change:
         return chosen, size if abs(_rise(chosen)) >= LEAST_OF_COLUMN * whole else 0
 
 
-def _measured(effect: ColumnEffect, aspect: Aspect, statistics: Sequence[float]) -> ColumnEffect:
+def _measured(effect: ColumnEffect, aspect: Aspect, statistics: Sequence[SupportsFloat]) -> ColumnEffect:
     return replace(effect, aspect=aspect, before=float(statistics[0]), after=float(statistics[1]))
 
 

@@ -23,7 +23,7 @@ class Gap:
         self._scale = np.nan
         if len(self._both) >= LEAST_ROWS:
             tamed = [np.clip(values[self._both], *usual_range(values[self._both])) for values in (one, other)]
-            self._scale = np.sign(correlation(*tamed)) * tamed[0].std() / max(tamed[1].std(), 1e-300)
+            self._scale = np.sign(correlation(tamed[0], tamed[1])) * tamed[0].std() / max(tamed[1].std(), 1e-300)
         self._columns = one[self._both], other[self._both]
         self.values = one - self._scale * other
         """All NaN if the two have too few rows in common."""
