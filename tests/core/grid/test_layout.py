@@ -84,3 +84,10 @@ def test_tsne_keeps_neighbours_and_a_given_orientation():
 def test_tsne_takes_few_or_identical_rows(shape):
     points = embed(np.ones(shape), seed=0)
     assert points.shape == (shape[0], 2) and np.isfinite(points).all()
+
+
+def test_lapjv_lays_out_the_viewers_default_grid(monkeypatch):
+    monkeypatch.setattr("driftscope.core.grid.layout.knn_assignment", lambda costs: pytest.fail("not by lapjv"))
+    points = make_blobs(576, centers=6, cluster_std=0.4, random_state=0)[0]
+    costs = grid_costs(points, 24)
+    assert cost(costs, assign_cells(points)[0]) <= optimum(costs) * 1.0001

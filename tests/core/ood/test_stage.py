@@ -2,11 +2,14 @@ import numpy as np
 import pyarrow as pa
 import pytest
 from driftscope.core.decisions import Decision
+from driftscope.core.errors import SettingsError
 from driftscope.core.features.past import read_features
 from driftscope.core.grid.samples import Samples, labelling_table
 from driftscope.core.pipeline.deciding import decide
 from driftscope.core.pipeline.run import run
+from driftscope.core.store.export import row_results
 from driftscope.core.store.reader import Store
+from scipy.stats import spearmanr
 from streams import store_bytes
 
 SETTINGS = {"label": "label", "reference": 300, "window": 100, "stages": "drift,ood"}
@@ -68,3 +71,18 @@ def test_neighbours_unusual_columns_and_the_table_to_label(table, tmp_path):
     assert samples.unusual_columns(np.array([350]), 2) == [["b", "a"]]
     wanted = labelling_table(store, np.array([3, 450]), 1)
     assert wanted["row"].to_pylist() == [450, 3] and wanted["label"].null_count == 2
+
+
+@pytest.mark.parametrize("method", ["s-ood", "m-ood"])
+def test_the_papers_scores_can_be_chosen_and_exported(table, tmp_path, method):
+    run(table, tmp_path, {**SETTINGS, "ood_score": method})
+    exported = next(row_results(Store(tmp_path)))
+    entropy, scores = exported[method.replace("-", "_")].to_numpy(), exported["ood_score"].to_numpy()
+    assert (np.diff(scores[np.argsort(entropy)]) >= -1e-6).all() and np.ptp(scores) > 0.3
+    nearness = -np.abs(table["a"].to_numpy()[300:400])
+    assert spearmanr(entropy, nearness).statistic > 0.8
+
+
+def test_the_papers_scores_need_classes(table, tmp_path):
+    with pytest.raises(SettingsError, match="--ood-score m-ood needs at least two classes"):
+        run(table.drop_columns("label"), tmp_path, {**SETTINGS, "label": None, "ood_score": "m-ood"})
