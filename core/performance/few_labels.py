@@ -32,6 +32,8 @@ LEAST_SHARE = 0.2
 """No row's chance is much below this part of the mean chance, since a model can be sure and wrong."""
 _ERRORS = np.array([-1.7, -0.3, 0.3, 1.7])
 """Equally likely errors of a number, in units of their mean size."""
+_CLEARLY_BETTER = 1.35
+"""A gain in log-likelihood that right guesses show in 5% of samples."""
 _MEANS = ("accuracy", "log_loss", "brier", "mae", "cost")
 
 
@@ -150,7 +152,7 @@ def figures_from(rows: Scored, guesses: Guesses, drawn: LabelledDraw) -> dict[st
         seen = _variance(scale * (real.influence[:count] - guessed.sum(axis=1)) * np.sqrt(1 - chances), drawn.answered)
         # A small sample often lacks the rare, large errors. The guesses know of them, so they set a floor.
         slopes = guessed / odds
-        foreseen = (1 - chances) @ np.sum(humbled * (slopes - guessed.sum(axis=1, keepdims=True)) ** 2, axis=1)
+        foreseen = (1 - chances) @ (np.sum(humbled * slopes**2, axis=1) - np.sum(humbled * slopes, axis=1) ** 2)
         if rows.task.numeric:
             foreseen *= (real.value / part.value) ** 2 if part.value else 0
         value = (value if value > 0 else real.value) if name in LOSSES else min(max(value, 0.0), 1.0)
@@ -159,10 +161,11 @@ def figures_from(rows: Scored, guesses: Guesses, drawn: LabelledDraw) -> dict[st
 
 
 def _humbled(guesses: Guesses, labels: Floats) -> Floats:
-    """The guesses' chances, mixed with even ones by the share that explains the labels best."""
+    """The guesses' chances, mixed with even ones by the share that explains the labels best, if clearly better."""
     shares, even = np.linspace(0, 1, 21), 1 / guesses.chances.shape[1]
     given = np.sum(guesses.chances * (guesses.labels == labels[:, None]), axis=1)
-    share = shares[np.log(np.outer(1 - shares, given) + shares[:, None] * even + 1e-12).sum(axis=1).argmax()]
+    fits = np.log(np.outer(1 - shares, given) + shares[:, None] * even + 1e-12).sum(axis=1)
+    share = shares[fits.argmax()] if fits.max() - fits[0] > _CLEARLY_BETTER else 0.0
     mixed: Floats = (1 - share) * guesses.chances + share * even
     return mixed
 
