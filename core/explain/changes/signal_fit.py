@@ -3,10 +3,11 @@
 from dataclasses import astuple
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import binom, gammaln
 
 from ...arrays import Bools, Floats, Ints
 from ...numerics.autoregression import random_walk_chance
+from ...numerics.breaks import STEP
 from ...numerics.change_points import Transition, fit_transition
 from ...numerics.segmentation import Segmentation, without_spikes
 from .signals import Signal, Signals, centred_ranks
@@ -29,7 +30,8 @@ class SignalFit:
         self._skipped = len(self.rows) % self._size
         blocks = self.values[self._skipped :].reshape(-1, self._size)
         self.is_level = signal == Signal(signal.column, "level")
-        self.points = without_spikes(np.median(blocks, axis=1)) if self.is_level else blocks.mean(axis=1)
+        self._uncut = np.median(blocks, axis=1) if self.is_level else blocks.mean(axis=1)
+        self.points = without_spikes(self._uncut) if self.is_level else self._uncut
         self.segmentation = Segmentation(
             self.points, slopes, longest_memory=OUTAGE if signal.aspect == "missing" else np.inf
         )
@@ -41,9 +43,10 @@ class SignalFit:
             return False
         line = self.best.line
         middles = np.array([line.mean(), *((line[at - 1] + line[at]) / 2 for at, _ in self.best.breaks if at)])
-        chance = min(_overlap_chance(line > middle, self.points > middle) for middle in middles)
-        places = len(line) ** 2 / 2 if len(middles) > 2 else len(line) / 10
-        return chance * places <= alpha
+        chance = min(_overlap_chance(line > middle, self._uncut > middle) for middle in middles)
+        steps = sum(one.kind == STEP for one in self.best.breaks)
+        places = binom(len(line), max(steps, 2)) if len(middles) > 2 else len(line) / 10
+        return bool(chance * places <= alpha)
 
     def travels(self, alpha: float) -> bool:
         """Whether the values, or their ranks, go further than a random walk would."""
