@@ -118,17 +118,21 @@ class AdaptationStage(Stage):
         estimated = Measures(estimated_accuracy=mean, estimated_accuracy_low=low, estimated_accuracy_high=high)
         alarms = self._scorecard.check(labels, rows)
         output = label_output(labels, rows, self._measure, alarms, given.alarms)
-        return replace(output, measures=output.measures | estimated, per_row=self._per_row(rows)), any(alarms.values())
+        return replace(output, measures=output.measures | estimated, per_row=self._per_row(rows, given)), any(
+            alarms.values()
+        )
 
     def _measure(self, rows: pa.Table) -> Measures:
         accuracy, mae = self._scorecard.accuracy_and_mae(rows)
         baseline_accuracy, baseline_mae = self._scorecard.accuracy_and_mae(rows, "baseline_")
         return Measures(accuracy=accuracy, mae=mae, baseline_accuracy=baseline_accuracy, baseline_mae=baseline_mae)
 
-    def _per_row(self, rows: pa.Table) -> dict[str, Column]:
+    def _per_row(self, rows: pa.Table, given: Performance) -> dict[str, Column]:
         """With those of the performance stage among them, so that exports keep their order of columns."""
         names = ["prediction", "confidence", "label", "baseline_prediction", "learner", "label_priority"]
         columns = {name: rows[name] for name in names} if self._label else {}
+        if given.written is not None:
+            columns["label"] = given.written
         if self._label and self._target.numeric:
             columns["residual"] = pc.subtract(rows["label"], rows["prediction"])
         if self.context.schema.with_role("prediction", "probability") and not self._target.numeric:
@@ -170,14 +174,14 @@ class AdaptationStage(Stage):
 
     def _why_no_model(self) -> Iterator[str]:
         if self._label is None:
-            yield "There is no --label, so no model is trained and no accuracy is measured."
+            yield "There is no --label, so no ensemble is trained and no accuracy is measured."
         elif not self._trainer.ensemble.learners:
             if len(self._target.classes) == 1:
                 cause = f"Every label in the reference is {self._target.classes[0]!r}"
             else:
                 cause = f"The reference has {self._trainer.memory.end or 'no'} labels in {self._label.name!r}"
             needed = f"{FEWEST_ROWS} labels" + ("" if self._target.numeric else " with two classes among them")
-            yield f"{cause}, so there is no model yet. Predictions begin once there are {needed}."
+            yield f"{cause}, so there is no ensemble yet. Predictions begin once there are {needed}."
 
     def _retirements(self, before: EnsembleSnapshot) -> Iterator[str]:
         for learner in before.learners:

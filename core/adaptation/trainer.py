@@ -62,7 +62,7 @@ class Trainer:
             try:
                 self.begin(self.recent()[0], window)
             except FitError as error:
-                yield f"{error} There is no model yet."
+                yield f"{error} There is no ensemble yet."
         elif self.settings.adapt == "auto":
             self._reweigh(batch, targets, changed_at is not None)
             yield from self._grow(window, changed_at)

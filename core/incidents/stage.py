@@ -90,7 +90,7 @@ class IncidentsStage(Stage):
 
     def _incidents(self) -> list[Incident]:
         of_data = [*(case.incident for case in self.tracker.cases), *filter(None, [self.slow.incident])]
-        return [*map(self.ledger.applied, of_data), *(case.incident for case in self.ledger.cases)]
+        return [*map(self.ledger.applied, of_data), *self.ledger.incidents]
 
     def _accept(self, work: Work, stretch: Stretch | None, rng: np.random.Generator) -> None:
         window, incidents = work.window, [one for one in self._incidents() if one.closed is None]

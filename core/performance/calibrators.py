@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import expit, logit
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from .outcomes import Outcomes
 from .scored import Scored
 
@@ -83,6 +83,10 @@ class ClassCalibrator:
         counts = np.tile(shares, (size + 1, 1))  # The last line is for rows without a prediction.
         np.add.at(counts, (np.nan_to_num(rows.predictions, nan=size).astype(np.intp), labels), 1)
         arrays = {"confusion": counts / counts.sum(axis=1, keepdims=True), "shares": shares}
+        arrays |= {
+            "predicted": np.unique(rows.predictions),
+            "accuracy": np.array([np.mean(labels == rows.predictions)]),
+        }
         if not np.isnan(rows.scores).all():
             for code in range(rows.scores.shape[1]):
                 if not np.isnan(rows.scores[:, code]).all():
@@ -104,18 +108,32 @@ class ClassCalibrator:
     def shift_to(self, mean: Floats, wanted: Floats) -> Floats:
         return logit(wanted.clip(mean * LEAST_PART, 1 - (1 - mean) * LEAST_PART)) - logit(mean)
 
+    def is_unknown(self, rows: Scored) -> Bools:
+        """The rows whose predicted class it has never seen predicted."""
+        return ~np.isin(rows.predictions, self.arrays.get("predicted", ())) & ~np.isnan(rows.predictions)
+
     def _chances(self, rows: Scored) -> Floats:
-        size, arrays = len(rows.task.classes), self.arrays
+        chances, unknown = self._calibrated(rows), self.is_unknown(rows)
+        if self.arrays and unknown.any():
+            others = rows.take(unknown)
+            right = np.where(np.isnan(others.confidences), self.arrays["accuracy"], others.confidences)
+            chances[unknown] = _with_chance(chances[unknown], others.predictions.astype(np.intp), right)
+        return chances
+
+    def _calibrated(self, rows: Scored) -> Floats:
+        size, width, arrays = len(rows.task.classes), rows.scores.shape[1], self.arrays
         chances, honest = np.zeros((len(rows), size)), rows.task.are_probabilities
         if (confusion := arrays.get("confusion")) is not None:
             lines = np.nan_to_num(rows.predictions, nan=size).clip(0, len(confusion) - 1).astype(np.intp)
             chances[:, : confusion.shape[1]] = confusion[lines]
-        if rows.scores.shape[1] and ("curve0" in arrays or (honest and not arrays)):
+        if width and ("curve0" in arrays or (honest and not arrays)):
             scored, signal = np.zeros_like(chances), _signal(rows.scores, honest)
             scored[:, : len(arrays.get("shares", ()))] = arrays.get("shares", 0)
-            for code in range(rows.scores.shape[1]):
+            for code in range(width):
                 curve = arrays.get(f"curve{code}")
                 scored[:, code] = rows.scores[:, code] if curve is None else np.interp(signal[:, code], *curve)
+            if size > 2 and not honest and rows.task.positive is not None:  # Only that class's score says anything.
+                scored = _with_chance(chances, _focus(rows), scored[:, rows.task.positive])
             chances = np.where(np.isnan(rows.scores).any(axis=1, keepdims=True), chances, scored + 1e-12)
         elif (sure := ~np.isnan(rows.confidences + rows.predictions)).any() and size > 1:
             curve, confidences = arrays.get("confidence"), rows.confidences[sure]
@@ -177,6 +195,9 @@ class NumberCalibrator:
         return Target(
             ratios.clip(0, 1e6), np.ones(len(rows)), np.full(len(rows), variance / max(size, 1e-9) ** 2 + 0.1)
         )
+
+    def is_unknown(self, rows: Scored) -> Bools:
+        return np.zeros(len(rows), bool)
 
     def shift_to(self, mean: Floats, wanted: Floats) -> Floats:
         return np.log(np.maximum(wanted / mean, LEAST_PART))

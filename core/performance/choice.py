@@ -51,6 +51,10 @@ def check_choices(settings: Settings, rows: Scored) -> None:
         raise SettingsError(f"--metric {metric} does not suit labels that are {held}. {remedy} {option} {target}.")
     if metric in _OF_SCORES and not settings.probabilities:
         raise SettingsError(f"--metric {metric} needs your model's scores. Name their columns in --probabilities.")
+    if metric in _OF_SCORES and not rows.scores.shape[1] and not np.isnan(rows.confidences).all():
+        raise SettingsError(
+            f"--metric {metric} needs each class's probability, and --probabilities has one confidence."
+        )
     if metric in _OF_SCORES[2:] and not task.are_probabilities:
         raise SettingsError(
             f"--metric {metric} needs probabilities, and --probabilities holds other scores. Try roc_auc."

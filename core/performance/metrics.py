@@ -129,7 +129,8 @@ def _of_counts(of_labels: float, rows: Scored) -> _Found:
     slopes = (right - of_labels * values[labels]) * inverse[labels]
     slopes -= (1 - of_labels) * (values * inverse)[predictions]
     involved = (chosen[labels] & (of_labels > 0)) | (chosen[predictions] & (of_labels < 1))
-    return float(values[chosen].mean()), slopes, _count(weights[involved])
+    value = float(values[chosen].mean())
+    return value, slopes, _count(weights[involved]) * (2 / (2 - value) ** 2 if of_labels == 0.5 else 1)
 
 
 _Curve = Callable[[Floats, Floats], tuple[float, Floats, Floats]]

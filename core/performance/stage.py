@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..contract.stage import Context, Output, Stage, Work
 from ..numerics.sampling import sample_rows
@@ -21,13 +22,16 @@ from .scored import Scored
 from .scoring import OWN, LabelAlarm, label_output
 from .series import Series
 from .tables import as_measures, measured
-from .target import Target
+from .target import Column, Target
 from .teaching import Teacher
 from .watch import SPANS, Fall
 from .watching import PICKED_NOTE, Arrived, Watching
 
 ESTIMATED_ROWS, ESTIMATED_CELLS = 10_000, 1_000_000
 """Of a larger window, or one with many classes, a sample is estimated."""
+_NO_USE = (
+    "The label is a number, so --probabilities is only tested for drift. Name your model's answer in --prediction."
+)
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,8 @@ class Performance:
     alarms: Mapping[int, str]
     """The label alarms of the user's model, as `LabelAlarm.check` gives them."""
     findings: Findings | None = None
+    written: Column | None = None
+    """The labels as the source spells them, which is how they are stored. The others have one spelling throughout."""
 
 
 class PerformanceStage(Stage):
@@ -91,6 +97,7 @@ class PerformanceStage(Stage):
         estimated, findings = Measures(), None
         if window.number == REFERENCE:
             self._teacher.count(int(now.is_judged.sum()))
+            notes += [_NO_USE] * (self._target.numeric and bool(self.context.settings.probabilities))
         else:
             past.next = window.rows, Observed(now, work.features)
             estimated = self._estimate(work, now, metric) if model.is_given else estimated
@@ -112,7 +119,10 @@ class PerformanceStage(Stage):
         if self.context.schema.with_role("probability") and not self._target.numeric:
             stored["model_confidence"] = pa.array(now.confidences, from_pandas=True)
             rows = rows.append_column("model_confidence", stored["model_confidence"])
-        product = Performance(labels, rows, alarms, findings)
+        if not self._target.numeric and model.is_given:
+            labels = self._respelt(labels, late, now)
+            rows = rows.set_column(0, "label", labels.values)
+        product = Performance(labels, rows, alarms, findings, stored.get("label"))
         return replace(output, per_row=stored, product=product, notes=tuple(dict.fromkeys(notes)))
 
     def _metric_for(self, windows: list[Scored]) -> str:
@@ -173,6 +183,21 @@ class PerformanceStage(Stage):
                 alarms[fall.windows[-1]] = f"{claim[0].upper()}{claim[1:]}."
                 self._alarm.ring()
         return alarms
+
+    def _respelt(self, labels: WindowLabels, late: list[Arrived], now: Scored) -> WindowLabels:
+        def matched(written: Column, rows: Scored) -> Column:
+            return pc.coalesce(self._as_table(rows)["label"], written)
+
+        revisited = [
+            replace(
+                one,
+                results=one.results.drop_columns("label").append_column(
+                    "label", matched(one.results["label"], its.scored)
+                ),
+            )
+            for one, its in zip(labels.revisited, late, strict=True)
+        ]
+        return replace(labels, values=matched(labels.values, now), revisited=revisited)
 
     def _as_table(self, rows: Scored) -> pa.Table:
         """With the labels and the predictions in one spelling."""

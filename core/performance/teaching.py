@@ -14,6 +14,8 @@ FEWEST_ROWS, ENOUGH_ROWS = 20, 10_000
 """Up to the second number, a lesson is learned anew each time that the labels have doubled."""
 MOST_ROWS, MOST_CELLS = 80_000, 2_000_000
 RECENT_WINDOWS = 100
+NEW_SHARE = 0.02
+"""It is also learned anew if so many predictions are of a class that it has not met."""
 
 
 class Teacher:
@@ -31,9 +33,12 @@ class Teacher:
         lesson, conventions = self.estimator.lesson, past.model.to_json()
         reading = repr([conventions.get("columns"), conventions.get("scale"), now.task.positive])
         has_doubled = self._labels >= max(2 * self._taught_at, FEWEST_ROWS)
-        if not (has_doubled and (lesson is None or self._taught_at < ENOUGH_ROWS)) and (
-            lesson is None or reading == self._reading
-        ):
+        if lesson is None:
+            is_due = has_doubled
+        else:
+            meets_more = self._labels > self._taught_at and lesson.calibrator.is_unknown(now).mean() >= NEW_SHARE
+            is_due = (has_doubled and self._taught_at < ENOUGH_ROWS) or meets_more or reading != self._reading
+        if not is_due:
             return
         width = max(len(past.features(REFERENCE, np.arange(1)).variables), len(now.task.classes))
         windows = (REFERENCE, *range(max(window - RECENT_WINDOWS, 0), window))

@@ -28,6 +28,8 @@ LEAST_FALL, LEAST_RISE = (0.03, 0.08), (1.15, 1.3)
 """For the whole table and for a slice: the points that a share must lose, and the factor on a loss."""
 LEAST_ODDS, LEAST_LEVELS = 2.0, 0.5
 """The factor on a class's odds; about the standard deviations that the mean of a number must move by."""
+CONTINUITY = 3
+"""So many variances are about half a row of a share. A change counts less by that, which matters for few rows."""
 GROSS = 0.35
 """A batch that is so much worse than the worst one of its baseline has fallen, however lumpy the stream is."""
 OUTSIDE = 1 / 3
@@ -139,21 +141,33 @@ class Watch:
         freedom = np.minimum(count * (1 + sampling / (noise + 1e-12)) ** 2, count + MORE_FREEDOM)
         groups = np.where(self._of_labels, 2, self._sliced)
         chance = CHANCE / len(SPANS) / np.bincount(groups)[groups] / (1 + self._of_labels)
-        change = np.where(self._of_labels, np.abs(size), size)
+        change = np.where(self._of_labels, np.abs(size), size) - CONTINUITY * variance
         score = change / (-stdtrit(np.maximum(freedom, 1), chance) * np.sqrt(sampling + noise))
-        beyond = level - np.fmax.reduce(earlier[1, baseline], initial=-np.inf)
-        is_gross = ~self._of_labels & ~self._sliced & (len(baseline) >= BASELINE / 3) & np.isfinite(beyond)
-        gross = beyond / np.maximum(GROSS * (1 + self._are_losses), -ndtri(chance) * np.sqrt(2 * variance))
-        score = np.where(is_gross, np.fmax(score, gross), score)
+        if len(baseline) >= BASELINE / 3:
+            limit = -ndtri(chance) * np.sqrt(variance) + CONTINUITY * variance
+            score = np.fmax(score, self._gross(earlier[:, baseline], now, level, limit))
         counts = self._matters(usual, now, size) & (known.sum(axis=0) >= FEWEST_RESIDUALS)
         return _Test(usual, now, base, size, noise, sampling, np.where(counts, np.nan_to_num(score), 0))
+
+    def _gross(self, baseline: Floats, now: Floats, level: Floats, limit: Floats) -> Floats:
+        """Scores that ignore τ²: for a metric far worse than in any batch of the baseline, and a share that is gone."""
+        above, below = level - np.fmax.reduce(baseline[1]), np.fmin.reduce(baseline[1]) - level
+        far = above / np.maximum(GROSS * (1 + self._are_losses), np.sqrt(2) * limit)
+        is_share = ~self._are_losses & ~(self._of_labels & ~self._of_classes)
+        is_gone = is_share & ((now == 0) | (self._of_labels & (now > 1 - 1e-6)))
+        gone = np.where(self._of_labels, np.fmax(above, below), above) / limit
+        return np.fmax(np.where(self._of_labels | self._sliced, 0, far), np.where(is_gone, gone, 0))
+
+    @property
+    def _of_classes(self) -> Bools:
+        return np.array([one.code is not None for one in self.series])
 
     @property
     def _are_losses(self) -> Bools:
         return np.array([one.name in LOSSES for one in self.series])
 
     def _matters(self, usual: Floats, now: Floats, size: Floats) -> Bools:
-        sliced, is_class = self._sliced.astype(int), np.array([one.code is not None for one in self.series])
+        sliced, is_class = self._sliced.astype(int), self._of_classes
         odds = np.abs(logit(now.clip(1e-9, 1 - 1e-9)) - logit(usual.clip(1e-9, 1 - 1e-9))) >= np.log(LEAST_ODDS)
         of_metrics = np.where(
             self._are_losses, now >= usual * np.take(LEAST_RISE, sliced), usual - now >= np.take(LEAST_FALL, sliced)

@@ -52,15 +52,15 @@ class Judge:
             for name in names
             if mimic is not None
         }
-        watched = [findings.metric]
-        if not self.is_metric_chosen and now.scored.task.positive is not None and findings.metric == "f1":
-            watched += ["recall", "precision"]
+        has_positive = now.scored.task.positive is not None
+        shown = list(dict.fromkeys([findings.metric, *("recall", "precision") * has_positive]))
+        watched = shown if findings.metric == "f1" and not self.is_metric_chosen else shown[:1]
         measured = comparison.measured()
         is_unused = bool(reliance) and sum(reliance.values()) < UNUSED and comparison.goes_on_as_usual()
         estimated = {} if is_unused else comparison.estimated()
         effect, harms = _verdict(watched, measured, estimated, has_fallen)
         effect = "none" if is_unused else effect
-        told = _worth_telling(watched, harms) if effect in ("hurt", "slight") else []
+        told = _worth_telling(shown, harms) if effect in ("hurt", "slight") else []
         why = None
         if told and harms is measured and is_own and incident.diagnosis not in BROKEN:
             why = comparison.why(told[0], self.outputs)
@@ -125,7 +125,8 @@ def _verdict(
         return "none", measured
     if not foreseen:
         return "unknown", measured
-    worst = max(foreseen.values())
+    if (worst := max(foreseen.values())) < SLIGHT and names:
+        return "none" if all(gravity(name, measured[name]) < SLIGHT for name in names) else "unknown", measured
     return "hurt" if worst >= 1 else "slight" if worst >= SLIGHT else "none", estimated
 
 

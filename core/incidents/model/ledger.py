@@ -1,6 +1,6 @@
 """One cause, one incident: a data incident carries what it costs the model, and any other fall opens one of its own."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, cast
 
@@ -9,6 +9,7 @@ import numpy as np
 from ...contract.stage import Context
 from ...performance.series import LABELS, Series
 from ...performance.stage import Findings
+from ...performance.target import Target
 from ...performance.watch import SPANS, Fall
 from ...store.history import History
 from ...store.impact import Impact
@@ -17,6 +18,7 @@ from ...store.summary import Severity
 from ...wording import one_line
 from ..case import RETURN_WITHIN, YOUNG, Case
 from ..telling import come_back
+from .decay import Decay
 from .falls import tell_fall
 from .impact import Judge
 from .repair import BROKEN
@@ -77,10 +79,18 @@ class Ledger:
     def __init__(self, context: Context) -> None:
         schema = context.schema
         self._outputs = [column.name for column in schema.with_role("prediction", "probability")]
+        if Target.of(schema).numeric and schema.one("prediction") is None:
+            self._outputs = []
         self._label = label.name if (label := schema.one("label")) else ""
         self._judge = Judge(self._outputs, context.settings.metric is not None)
         self._accounts: dict[str, Account] = {}
-        self.cases: list[ModelCase] = []
+        self._cases: list[ModelCase] = []
+        self._decay = Decay()
+
+    @property
+    def incidents(self) -> list[Incident]:
+        """Those of kind `model`."""
+        return [*(case.incident for case in self._cases), *filter(None, [self._decay.incident])]
 
     def applied(self, incident: Incident) -> Incident:
         """A data incident with its impact, which sets its severity."""
@@ -113,12 +123,15 @@ class Ledger:
         for series, fall in findings.falls:
             changed |= self._place(series, fall, window, findings)
         self._close(window, findings)
+        told = [one.impact for one in self._accounts.values() if one.incident.is_page and one.incident.closed is None]
+        told += [one.incident.impact for one in self._cases if one.incident.closed is None]
+        self._decay.step(window, findings, any(one and one["effect"] == "hurt" for one in told))
         accounts = [self._accounts[name] for name in sorted(changed)]
         return [self.applied(one.incident) for one in accounts if one.incident.closed is not None and one.impact]
 
     @property
     def _standing(self) -> list[str]:
-        incidents = [*(one.incident for one in self._accounts.values()), *(one.incident for one in self.cases)]
+        incidents = [*(one.incident for one in self._accounts.values()), *(one.incident for one in self._cases)]
         return [one.id for one in incidents if one.closed is None]
 
     def _note(self, incident: Incident, window: int, history: History) -> None:
@@ -148,9 +161,10 @@ class Ledger:
         early = [
             one for one in findings.labelled_windows if account.covers(one) and one < account.first + JUDGED_WINDOWS
         ]
-        is_measured = account.impact is not None and account.impact["basis"] == "measured"
+        impact = account.impact or {}
+        is_settled = (impact.get("basis"), impact.get("effect")) == ("measured", "hurt") or account.is_unused
         is_young = incident.closed is None and window < account.first + YOUNG
-        return is_young or any(one < window or not is_measured for one in early)
+        return is_young or any(one < window or not is_settled for one in early)
 
     def _weigh(self, account: Account, window: int, findings: Findings) -> None:
         incident, stop = account.incident, window + 1 if account.incident.closed is None else account.incident.closed
@@ -193,7 +207,7 @@ class Ledger:
 
     def _open(self, series: Series, fall: Fall, window: int, findings: Findings) -> None:
         new = tell_fall(series, fall, findings, window, self._label, self._outputs)
-        for case in reversed(self.cases):
+        for case in reversed(self._cases):
             old, is_same = case.incident, case.series == fall.series
             if old.accepted:
                 continue
@@ -205,12 +219,12 @@ class Ledger:
                 continue
             case.falls, case.last = [*case.falls, fall.key], window
             return
-        self.cases.append(ModelCase(new, fall.series, [fall.key], fall.windows[0], window))
+        self._cases.append(ModelCase(new, fall.series, [fall.key], fall.windows[0], window))
 
     def _close(self, window: int, findings: Findings) -> None:
         falls = {fall.key: fall for _, fall in findings.falls}
-        self.cases = [one for one in self.cases if one.incident.closed is None or window - one.last <= RETURN_WITHIN]
-        for case in (one for one in self.cases if one.incident.closed is None):
+        self._cases = [one for one in self._cases if one.incident.closed is None or window - one.last <= RETURN_WITHIN]
+        for case in (one for one in self._cases if one.incident.closed is None):
             ends = [falls[key].ended for key in case.falls if key in falls]
             case.falls = [key for key in case.falls if key in falls and falls[key].ended is None]
             if not case.falls:
@@ -222,7 +236,7 @@ class Ledger:
         if case.incident.id in self._accounts or case.incident.kind != "data":
             return
         first = first_window(history, case.incident)
-        for own in self.cases:
+        for own in self._cases:
             told, where = own.incident, case.incident.where or {}
             is_elsewhere = any(where.get(column, value) != value for column, value in (told.where or {}).items())
             if (
@@ -242,11 +256,13 @@ class Ledger:
                         max(account.severity, told.severity, key=SEVERITIES.index),
                     )
                     self._accounts[told.id] = account
-                    self.cases.remove(own)
+                    self._cases.remove(own)
                 return
 
-    def accept(self, names: Iterable[str], window: int) -> None:
-        for case in self.cases:
+    def accept(self, names: Collection[str], window: int) -> None:
+        if self._decay.incident is not None and self._decay.incident.id in names:
+            self._decay.accept(window)
+        for case in self._cases:
             if case.incident.id in names and case.incident.closed is None:
                 case.incident = replace(case.incident, closed=window, accepted=True, state="closed")
                 case.last = window
@@ -261,14 +277,16 @@ class Ledger:
         return None
 
     def to_json(self) -> dict[str, Any]:
-        return {"accounts": list(map(asdict, self._accounts.values())), "cases": list(map(asdict, self.cases))}
+        accounts, cases = list(map(asdict, self._accounts.values())), list(map(asdict, self._cases))
+        return {"accounts": accounts, "cases": cases, "decay": asdict(self._decay)}
 
     def restore(self, values: Mapping[str, Any]) -> None:
         def whole(saved: Mapping[str, Any]) -> dict[str, Any]:
-            return {**saved, "incident": Incident.from_json(saved["incident"])}
+            return {**saved, "incident": saved["incident"] and Incident.from_json(saved["incident"])}
 
         self._accounts = {one["incident"]["id"]: Account(**whole(one)) for one in values["accounts"]}
-        self.cases = [ModelCase(**whole(one)) for one in values["cases"]]
+        self._cases = [ModelCase(**whole(one)) for one in values["cases"]]
+        self._decay = Decay(**whole(values["decay"]))
 
 
 def _worsened(old: Incident, new: Incident) -> Incident:

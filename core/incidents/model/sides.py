@@ -16,12 +16,14 @@ from ...store.incident import MOVED_BY, Incident, in_slice
 from ...store.summary import Summary
 from ...windows.window import REFERENCE
 from ..telling import incident_id
+from .decay import CAUSE
 
 MOST_ROWS, MOST_CELLS = 20_000, 2_000_000
 WEEK, USUAL_WINDOWS, LOOKED_BACK = 7, 28, 120
 ENOUGH_LABELS = 2500
 """With fewer in the usual windows, the reference counts too."""
-_SLOW = incident_id(0, "slow").removeprefix("0")
+_SLOW = tuple(incident_id(0, cause).removeprefix("0") for cause in ("slow", CAUSE))
+"""How the ids of the `info` incidents end."""
 
 Keep = Callable[[pa.Table, Scored], Bools]
 

@@ -133,6 +133,23 @@ def test_labels_of_picked_rows_open_nothing_and_get_a_note(tmp_path):
     assert "as if they had been picked" in store.windows[2]["notes"][0]
 
 
+def test_a_class_that_vanishes_is_told_even_if_its_share_always_wandered(tmp_path):
+    table = inputs(6)
+    rates = np.repeat([0.15, 0.5, 0.3, 0.6, 0.2, 0.45, 0.15, 0.5, 0.3, 0, 0, 0], WINDOW)
+    (page,) = pages(watched(table.assign(y=(np.random.default_rng(0).random(len(table)) < rates) * 1), tmp_path))
+    assert (page["diagnosis"], page["opened"]) == ("labels", 3)
+
+
+def test_slow_decay_is_told_and_pages_nobody(tmp_path):
+    table = answered(inputs(30))
+    rates = np.linspace(0, 0.2, len(table)) + 0.1 * (table.index // WINDOW % 2)
+    flipped = np.random.default_rng(1).random(len(table)) < rates
+    store = watched(table.assign(y=table["y"] ^ flipped)[["y", "guess"]], tmp_path, id=None)
+    (decay,) = store.incidents()
+    assert (decay["kind"], decay["severity"], decay["closed"]) == ("model", "info", None)
+    assert decay["impact"]["metrics"]["accuracy"]["now"] == pytest.approx(0.66, abs=0.03)
+
+
 def test_a_steady_model_pages_nobody(tmp_path):
     assert not pages(watched(answered(inputs(30, seed=1, offset=RARE), RARE), tmp_path))
 
