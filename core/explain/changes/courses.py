@@ -48,8 +48,9 @@ class Courses:
     restless: Collection[str] = ()
     sharp: list[ChangePoint] = field(default_factory=list)
     """Sharp steps, and bends."""
+    ramps: list[ChangePoint] = field(default_factory=list)
     soft: list[ChangePoint] = field(default_factory=list)
-    """Other steps, and ramps. Windows over all columns place these better."""
+    """Other steps. Windows over all columns place these better."""
     bent: set[str] = field(default_factory=set)
     """The columns with a bend that is no end of a ramp."""
     drifting: dict[str, float] = field(default_factory=dict)
@@ -115,13 +116,14 @@ class Courses:
         moves = holds or travels or (restless and fit.best.score >= LIKELY_SCORE)
         uneven = self._add_spread(spread, fit, moves, alpha, others) if spread else False
         if moves or (uneven and fit.holds(np.exp(-LIKELY_SCORE / 2))):
+            fit.prefer_ramp()
             self._add_level(self._shape(fit, levels), fit.signal.column)
 
     def _add_level(self, shape: Shape, column: str) -> None:
         for step, sharp in shape.steps():
             (self.sharp if sharp else self.soft).append(step)
         for bend in shape.bends(self.stride):
-            (self.sharp if bend.bends else self.soft).append(bend)
+            (self.sharp if bend.bends else self.ramps).append(bend)
             if bend.bends:
                 self.bent.add(column)
         if movement := shape.final_drift():

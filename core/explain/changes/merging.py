@@ -23,7 +23,7 @@ def merge(signals: Signals, windowed: Sequence[ChangePoint], courses: Courses) -
     """
     sloping = np.array([one.column in courses.bent and one.aspect != "missing" for one in signals.all])
     windowed = [replace(one, z=np.where(sloping, 0, one.z)) for one in windowed if not sloping[one.z.argmax()]]
-    return joined(signals, courses.sharp, windowed, courses.soft)
+    return joined(signals, courses.sharp, courses.ramps, windowed, courses.soft)
 
 
 def joined(signals: Signals, *groups: Sequence[ChangePoint]) -> list[ChangePoint]:

@@ -31,7 +31,7 @@ class Shape:
     def __init__(self, fit: SignalFit, tests: float, turns: float) -> None:
         """The p-values are corrected for so many `tests`. The stream's slowest frequent cycle has so many `turns`."""
         self._fit, self._tests, self._points = fit, tests, len(fit.points)
-        breaks = outline(fit.points, fit.best, fit.segmentation.variance(fit.best))
+        breaks = fit.best.breaks if fit.is_ramp else outline(fit.points, fit.best, fit.segmentation.variance(fit.best))
         self._course = fit.segmentation.course(breaks, fit.best.fit.memory)
         self._breaks, self._variance = self._course.breaks, fit.segmentation.variance(self._course)
         self._cyclic = sum(one.kind == STEP for one in fit.best.breaks) >= turns

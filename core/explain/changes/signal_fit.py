@@ -7,11 +7,13 @@ from scipy.special import binom, gammaln
 
 from ...arrays import Bools, Floats, Ints
 from ...numerics.autoregression import random_walk_chance
-from ...numerics.breaks import STEP
+from ...numerics.breaks import BEND, STEP, TREND, Break
 from ...numerics.change_points import Transition, fit_transition
 from ...numerics.segmentation import Segmentation, without_spikes
 from .signals import Signal, Signals, centred_ranks
 
+PARAMETER_COST = 4.0
+"""In deviance. A ramp counts as three, a bend as two, and a step as three, since its place fits the noise too."""
 OUTAGE = 2
 """Values that are missing for longer than so many points at a time are news, however often that happens."""
 
@@ -29,6 +31,7 @@ class SignalFit:
         self._size = -(-len(self.rows) // most_points) | 1
         self._skipped = len(self.rows) % self._size
         blocks = self.values[self._skipped :].reshape(-1, self._size)
+        self.is_ramp = False
         self.is_level = signal == Signal(signal.column, "level")
         self._uncut = np.median(blocks, axis=1) if self.is_level else blocks.mean(axis=1)
         self.points = without_spikes(self._uncut) if self.is_level else self._uncut
@@ -56,6 +59,17 @@ class SignalFit:
         """For a signal that has been shown to change: find how."""
         self.segmentation = Segmentation(self.points, moving=True, longest_memory=longest_memory)
         self.best = self.segmentation.best()
+
+    def prefer_ramp(self) -> None:
+        """Two steps or one bend are cheaper than a ramp's two bends. Take the ramp where it fits as well."""
+        ramp, margin = fit_transition(self.points), max(len(self.points) // 30, 4)
+        if ramp.width > margin and margin <= ramp.start and ramp.end < len(self.points) - margin:
+            course = self.segmentation.course(
+                [Break(ramp.start, BEND), Break(ramp.end + 1, BEND)], self.best.fit.memory
+            )
+            spared = sum(1 if one == TREND else 2 if one.kind == BEND else 3 for one in self.best.breaks) - 3
+            if course.fit.gain_over(self.best.fit) >= -PARAMETER_COST * spared:
+                self.best, self.is_ramp = course, True
 
     def in_units(self, levels: Floats) -> Floats:
         return self._centre + self._unit * levels
