@@ -16,10 +16,23 @@ WINDOW_CELLS = 100_000
 FEWEST_SAMPLED, MOST_SAMPLED = 1500, 65_536
 MATRIX_ROWS = 3000
 SKETCH_ROWS = 2400
+SORTED_STEPS = 20
+"""A column with fewer steps may rise by chance, or be a setting that changed a few times."""
 
 
 def row_limit(cells: int, variables: int) -> int:
     return int(np.clip(cells // max(variables, 1), FEWEST_SAMPLED, MOST_SAMPLED))
+
+
+def is_sorted(features: Features) -> bool:
+    """Whether the rows are in the order of some number that does not tell the time."""
+    for at, variable in enumerate(features.variables):
+        if variable.categories is None and not variable.context:
+            steps = np.diff(features.values[:, at])
+            rises, falls = np.sum(steps > 0), np.sum(steps < 0)
+            if not (rises and falls) and rises + falls >= SORTED_STEPS:
+                return True
+    return False
 
 
 @dataclass(frozen=True)

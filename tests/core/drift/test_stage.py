@@ -116,3 +116,16 @@ def test_a_loaded_or_pickled_stage_gives_the_same_results(rng, policy):
             assert (other.measures, other.tables) == (first.measures, first.tables)
             assert all(np.array_equal(other.per_row[name], column) for name, column in first.per_row.items())
         assert len({tuple(part.digest for part in stage.save().values()) for stage in stages}) == 1
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+@pytest.mark.filterwarnings("ignore:Column 'price'")
+def test_training_data_that_is_sorted_by_an_amount_shows_no_season(direction):
+    rng = np.random.default_rng(0)
+
+    def rows(count, factor):
+        price = np.sort(rng.lognormal(12, 0.5, count) * factor)[::direction].round()
+        return pa.table({"a": rng.normal(size=count), "price": price})
+
+    monitor = driftscope.Monitor(stages="drift").fit(rows(1000, 1))
+    assert [monitor.check(rows(200, factor)).alarm for factor in (1, 1, 1, 1.5)] == [False, False, False, True]
