@@ -25,13 +25,17 @@ QUALITIES = {
     "brightness": ("darker", "brighter"),
     "colourfulness": ("greyer", "more colourful"),
     "contrast": ("flatter in contrast", "harsher in contrast"),
+    "grain": ("", "noisier"),
     "sharpness": ("blurrier", "sharper or noisier"),
 }
-"""The words for a fall and a rise. A change in one often moves those after it: a darker picture is flatter too."""
+"""The words for a fall and a rise. A change in one often moves those after it: a darker picture is flatter too.
+Less grain has no word, since a clear sky has little."""
 EDGE, EDGE_Z, LEAST_SHARE = 0.02, 4.0, 0.08
 """A measure's usual range leaves out this share of the reference at each end. More images must clearly lie there."""
 NEAR_EDGE = 0.1
 """Images that resemble each other do so by their quality if half of them lie this near to one end."""
+GRAINY = 0.4
+"""For grain this share is enough, even within the usual range: a new subject seldom has more."""
 NEARLY_AS_MANY = 0.6
 FAMILIAR = 0.4
 """Images that are more novel than less of the reference than this are of a kind that it has."""
@@ -84,13 +88,14 @@ def picture_change(
 ) -> PictureChange | None:
     """For the tested `values`, as (rows, variables). None if neither the content nor the quality shows the change."""
     names = {variable.name: index for index, variable in enumerate(detector.variables)}
-    measures = {name: names[f"{source}: {name}"] for name in QUALITIES}
+    measures = {name: names[key] for name in QUALITIES if (key := f"{source}: {name}") in names}
     shifts = list(_shifts(detector, measures, values))
     gathering = results.gatherings.get(source, Gathering())
     gathered = gathering.rows if gathering.rows is not None and gathering.z >= SUSPECT_Z else np.empty(0, np.int64)
 
     def explains(shift: _Shift) -> bool:
-        return len(gathered) > 0 and np.isin(gathered, shift.beyond(NEAR_EDGE)).mean() >= 0.5
+        least = GRAINY if shift.name == "grain" else 0.5
+        return len(gathered) > 0 and np.isin(gathered, shift.beyond(NEAR_EDGE)).mean() >= least
 
     sentences = []
     rows: Ints = np.empty(0, np.int64)
@@ -105,6 +110,12 @@ def picture_change(
         if not len(gathered) or any(map(explains, clear)):
             return PictureChange(sentences, "quality", rows)
         gathered = gathered[~np.isin(gathered, rows)]
+    elif any(shift.name == "grain" and explains(shift) for shift in shifts):
+        sentence = (
+            f"The picture quality of {source} has changed: at least {percent(gathering.share)} of the images look "
+            f"noisy, such as {_examples(paths, gathered)}."
+        )
+        return PictureChange([sentence], "quality", gathered)
     if len(gathered):
         is_new = gathering.novelty >= FAMILIAR
         what = "new content" if is_new else "more of a familiar kind of image"
@@ -114,7 +125,7 @@ def picture_change(
             f"in the reference, such as {_examples(paths, gathered)}."
         )
         if not clear:
-            sentences.append("Their size, brightness, colour, contrast and sharpness are in the usual range.")
+            sentences.append("Their size, brightness, colour, contrast, noise and sharpness are in the usual range.")
         return PictureChange(sentences, "uncovered" if is_new else "proportions", np.union1d(rows, gathered))
     for shift in shifts:
         found = leads.get(measures[shift.name], ())
@@ -132,7 +143,8 @@ def _shifts(detector: Detector, measures: dict[str, int], values: Floats) -> Ite
     for name, index in measures.items():
         now, before = values[:, index], detector.reference.values[index]
         if not (np.isnan(now).all() or np.isnan(before).all()):
-            yield from (_Shift(name, side, now, before[~np.isnan(before)]) for side in (-1, 1))
+            sides = [side for side, word in zip((-1, 1), QUALITIES[name], strict=True) if word]
+            yield from (_Shift(name, side, now, before[~np.isnan(before)]) for side in sides)
 
 
 def _examples(paths: pa.Array, rows: Ints) -> str:

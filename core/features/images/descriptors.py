@@ -97,6 +97,11 @@ def appearance(pixels: Pixels) -> list[float]:
     return [float(value) for value in (grey.mean(), grey.std(), chroma, cv2.Laplacian(grey, cv2.CV_32F).std())]
 
 
+def grain(pixels: Pixels) -> float:
+    """How rough the smoothest third of an image is. Noise raises it, where edges and detail do not."""
+    return float(np.quantile(np.abs(cv2.Laplacian(_grey(pixels).astype(np.float32) / 255, cv2.CV_32F)), 0.3))
+
+
 LOCAL: dict[str, Callable[[Pixels], Pixels]] = {"sift": sift, "orb": orb, "brief": brief, "superpixels": superpixels}
 GLOBAL: dict[str, Callable[[Pixels], Floats]] = {"colour": colour, "hog": hog}
 

@@ -123,7 +123,7 @@ class ImageEncoder:
         overall = sets.pop(OVERALL).astype(np.float32)
         shown = min(self.dimensions, self.reductions[OVERALL].dimensions)
         names = [f"pattern {index + 1}" for index in range(shown)]
-        named = dict(zip((*APPEARANCE, "width", "height"), measures.T, strict=True))
+        named = dict(zip(measure_names(self.weights), measures.T, strict=True))
         named["unseen patterns"] = overall[:, -1]
         return derived_features(self.column, overall, names, named, scaled, sets)
 
@@ -180,6 +180,11 @@ class ImageEncoder:
             dict(sorted(meta.get("weights", {}).items())),
             Novelty.unpack(arrays, "novelty") if "novelty.standards" in arrays else None,
         )
+
+
+def measure_names(weights: Mapping[str, float]) -> tuple[str, ...]:
+    """A store whose sets have no weights has no grain either."""
+    return (*APPEARANCE, *(["grain"] if weights else []), "width", "height")
 
 
 def _readable_from(root: Path | None) -> Path:

@@ -17,8 +17,8 @@ from ..novelty import FOLDS, PARTS, Novelty
 from ..progress import report
 from ..reduction import Reduction
 from .choices import set_weights
-from .descriptors import GLOBAL, LOCAL, appearance, bags, fit_codebook, shrink
-from .encoder import OVERALL
+from .descriptors import GLOBAL, LOCAL, appearance, bags, fit_codebook, grain, shrink
+from .encoder import OVERALL, measure_names
 from .loading import THUMBNAIL, Pixels, UnreadableImageError, read_image, square, thumbnail
 from .networks import (
     MIDDLE_FEATURES,
@@ -32,7 +32,6 @@ from .networks import (
 )
 from .own_model import own_features
 
-_MEASURES = 6
 BATCH = 32
 DEEP_DIMENSIONS, OVERALL_DIMENSIONS = 128, 96
 SKETCH_LENGTH = 320
@@ -57,7 +56,7 @@ class Description:
 
     thumbnail: bytes
     measures: list[float]
-    """Its `appearance`, its width and its height."""
+    """Its `appearance`, its `grain` unless the store is older than that, its width and its height."""
     small: Pixels
     """The input of the small networks."""
     vectors: dict[str, Floats]
@@ -80,9 +79,8 @@ def describe_batch(recipe: ImageRecipe, files: Sequence[Path]) -> list[Descripti
             larger.append(square(image, recipe.network_side) if recipe.network_side else pixels)
             vectors = {kind: GLOBAL[kind](pixels) for kind in recipe.features if kind in GLOBAL}
             local = {kind: LOCAL[kind](pixels) for kind in recipe.features if kind in LOCAL}
-            results.append(
-                Description(thumbnail(image), [*appearance(pixels), *size], shrink(pixels, SIDE), vectors, local)
-            )
+            measures = [*appearance(pixels), *([grain(pixels)] if recipe.network_side else []), *size]
+            results.append(Description(thumbnail(image), measures, shrink(pixels, SIDE), vectors, local))
         deep, sketches = _deep_features(recipe, np.array(squares), np.array(larger)) if squares else ({}, None)
     readable = [(at, result) for at, result in enumerate(results) if isinstance(result, Description)]
     for index, (at, description) in enumerate(readable):
@@ -189,7 +187,7 @@ class Extractor:
             kind: to_vectors(spread_out(coordinates.get(kind, np.empty((0, width))), readable))
             for kind, width in widths.items()
         }
-        measures = np.array([image.measures for image in images]).reshape(-1, _MEASURES)
+        measures = np.array([image.measures for image in images]).reshape(-1, len(measure_names(self.weights)))
         return pa.table(
             {
                 **sets,
