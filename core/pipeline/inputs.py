@@ -49,6 +49,7 @@ class LabelFeed:
             name = shown(settings.labels)
             raise InputError(f"The labels file {name} has to be read, and is not there. Give its place with --labels.")
         self._timed = present and settings.label_time is not None
+        self._first_new = REFERENCE if stored is None else len(stored)
         self._kept = {} if self._timed or stored is None else dict(_stored_arrivals(stored))
         kept = pa.concat_tables([none, *(table.cast(none.schema) for table in self._kept.values())])
         given = given_labels(settings, schema)[0] if present else none
@@ -58,7 +59,7 @@ class LabelFeed:
         else:
             if isinstance(stored, Store) and len(waiting := read_waiting(stored.path, schema)):
                 given = pa.concat_tables([waiting.filter(~share_key(waiting["id"], kept["id"])), given])
-            self._due = np.full(len(given), REFERENCE if stored is None else len(stored))
+            self._due = np.full(len(given), self._first_new)
         self._given, self._next = given, 0
         if len(given) or len(kept):
             self._join = LabelJoin(schema, IdMatcher(given["id"]), kept["id"].to_pylist())
@@ -70,7 +71,7 @@ class LabelFeed:
         """
         if self._join is None:
             return None
-        self._join.meet(window.number, window.rows.slice(window.repeated))
+        self._join.meet(window.number, window.rows.slice(window.repeated), window.number >= self._first_new)
         now = self._last_moment(window) if self._timed else np.iinfo(np.int64).max if newest else window.number
         while self._kept and (oldest := next(iter(self._kept))) <= now:
             self._join.restore(self._kept.pop(oldest))

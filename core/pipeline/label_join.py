@@ -16,7 +16,7 @@ class LabelJoin:
     """Hands out each label once both it and its row are there. It goes to the newest row with its id.
 
     A label that is `offer`ed also goes to each later row with that id. One that a store has kept, and that is given to
-    `restore`, is handed out once. Tables of labels have `id` and `label`.
+    `restore`, goes to later rows only if they are met as new. Tables of labels have `id` and `label`.
     """
 
     def __init__(self, schema: Schema, matcher: IdMatcher, kept_ids: Iterable[str]) -> None:
@@ -28,24 +28,30 @@ class LabelJoin:
         """By id, the newest row: its number, its first window, and its label so far."""
         self._offered: dict[str, Any] = {}
         self._kept: dict[str, Any] = {}
+        self._unsent: set[str] = set()
+        """The ids whose kept label has not been handed out yet."""
         self._due_offered: list[str] = []
         self._due_kept: list[str] = []
 
-    def meet(self, window: int, rows: pa.Table) -> None:
-        """Take in the rows that a window is the first to hold. Only their `columns` are needed."""
+    def meet(self, window: int, rows: pa.Table, are_new: bool = False) -> None:
+        """Take in the rows that a window is the first to hold. Only their `columns` are needed.
+
+        Rows that a store holds already get no label of an earlier row: the store has kept all that they got.
+        """
         concerned = self._matcher.meet(rows[self.columns[1]])
         self._due_offered += concerned.values()
         for number, name, label in zip(*(rows[column].to_pylist() for column in self.columns), strict=True):
             if name in concerned or name in self._kept_ids:
                 self._rows[name] = number, window, label
-                if name in self._kept:
+                if name in (self._kept if are_new else self._unsent):
                     self._due_kept.append(name)
 
     def offer(self, labels: pa.Table) -> None:
         self._due_offered += _update(self._offered, labels["id"], labels["label"])
 
     def restore(self, labels: pa.Table) -> None:
-        self._due_kept += _update(self._kept, labels["id"], labels["label"])
+        self._due_kept += (names := _update(self._kept, labels["id"], labels["label"]))
+        self._unsent.update(names)
 
     def hand_out(self) -> pa.Table | None:
         """The labels that have become known since the last call, by row; None if there are none.
@@ -54,7 +60,8 @@ class LabelJoin:
         `replaces`.
         """
         rows, kept, offered, row_id = self._rows, self._kept, self._offered, self._matcher.row_id
-        found = {name: kept.pop(name) for name in self._due_kept if name in rows and name in kept}
+        found = {name: kept[name] for name in self._due_kept if name in rows}
+        self._unsent.difference_update(found)
         found |= {own: offered[name] for name in self._due_offered if name in offered and (own := row_id(name)) in rows}
         self._due_kept, self._due_offered = [], []
         lines = sorted((*rows[name], name, label) for name, label in found.items() if label != rows[name][2])

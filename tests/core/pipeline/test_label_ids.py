@@ -114,3 +114,12 @@ def test_respelled_ids_give_the_same_bytes_in_one_run_or_many_and_outlive_the_fi
     assert result_bytes(tmp_path / "many") == before
     (tmp_path / "late.parquet").unlink()
     assert not driftscope.run(tmp_path / "rows.csv", tmp_path / "s").computed
+
+
+def test_a_kept_label_goes_to_a_later_row_with_its_id_as_one_in_the_file_does(join, tmp_path):
+    ids = [*NUMBERS[:150], *NUMBERS[100:130], *NUMBERS[180:]]
+    assert join(ids, [*NUMBERS[100:150], *NUMBERS[180:]], "one file")[0] == [1, 1]
+    join(ids[:150], NUMBERS[100:150])
+    assert join(ids, NUMBERS[180:])[0] == [1, 1]
+    assert result_bytes(tmp_path / "s") == result_bytes(tmp_path / "one file")
+    assert not driftscope.run(tmp_path / "rows.csv", tmp_path / "s").computed
