@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from ..arrays import Floats
 from ..errors import SettingsError, did_you_mean
 from ..sources.buffers import from_numpy, strings, to_numpy
-from ..sources.categories import TRUTHS, fold
+from ..sources.categories import TRUTHS, choose_spellings, fold
 from ..wording import in_prose, listed, percent, shown
 from .codebook import Codebook, Meanings
 from .spellings import MOST_VALUES, MOSTLY, Agreement, kind_of
@@ -81,10 +81,12 @@ class Classes:
         return len(self.names) - 1
 
     def take_as_written(self, book: Codebook, cells: Column) -> None:
-        """Each new value is a class, unless it is a word for the yes or the no of a pair."""
+        """Each new value is a class, unless it is a rarer spelling of one, or a word for the yes or no of a pair."""
         values = sorted(set(_distinct(cells)) - set(book.current))[: max(MOST_VALUES - len(book.current), 0)]
-        self._enter(book, {value: self._synonym(book, value) for value in values if value not in self.names})
-        self._enter(book, {value: self.add(value) for value in values if value not in book.current})
+        usual = set(choose_spellings(cells, (), none_is_missing=False) if values else ())
+        for part in ([value for value in values if (value in usual) == is_usual] for is_usual in (True, False)):
+            self._enter(book, {value: self._synonym(book, value) for value in part if value not in self.names})
+            self._enter(book, {value: self.add(value) for value in part if value not in book.current})
 
     def learn(self, book: Codebook, own: Side, others: Floats, shared: Iterable[str] = ()) -> Iterator[str]:
         """Give a column's values their classes, by how they agree with the `others`: the same rows' other classes.
@@ -180,8 +182,9 @@ class Classes:
         """The class that a value names in another case, or by another word for yes or no."""
         folded = fold(value)
         truth = TRUTHS.get(folded) if len(self.names) <= 2 else None
+        is_code = all(len(one) <= 2 for one in (value, *self.names))  # Aa and AA are often meant to differ.
         for code, name in enumerate(self.names):
-            is_same = _fold(name) == folded and (len(value) > 2 or code not in book.classes)
+            is_same = _fold(name) == folded and not (is_code and code in book.classes)
             is_pair = truth is not None and {kind_of(name), kind_of(value)} != {"number"}
             if name != value and (is_same or (is_pair and TRUTHS.get(fold(name)) == truth)):
                 return code

@@ -20,6 +20,7 @@ CHANCE = 1e-3
 FEWEST_ROWS, MOSTLY = 5, 0.8
 """A lone value has nothing to be tested against. It needs so many rows, and this share of them with one label."""
 FEWEST_PAIRED = 3
+_OUTLIERS = {"-1": "1", "1": "0"}
 
 Pairs = list[tuple[str, str, float]]
 """How often a value of one column met one of the other."""
@@ -88,10 +89,14 @@ class Agreement:
         return {predictions[at]: self.labels[to]} if is_clear else {}
 
     def renumbered(self, meanings: Mapping[str, str | None], classes: Sequence[str]) -> dict[str, str]:
-        """The predictions as classes that count from one more or less, if that fits far better than `meanings`."""
+        """The predictions as classes that count from one more or less, if that fits far better than `meanings`.
+
+        An outlier detector's -1 and 1 are tried as 1 and 0 too.
+        """
         if self.total < 2 * FEWEST_ROWS or not all(re.fullmatch(r"-?\d{1,9}", one) for one in self.predictions):
             return {}
-        shifts = ({value: str(int(value) + by) for value in self.predictions} for by in (-1, 0, 1))
+        shifts = [{value: str(int(value) + by) for value in self.predictions} for by in (-1, 0, 1)]
+        shifts += [_OUTLIERS] * ({*self.predictions} == {*_OUTLIERS} and {*self.labels} == {*_OUTLIERS.values()})
         best = max((one for one in shifts if {*one.values()} <= {*classes}), key=self.right, default={})
         is_clear = 2 * self.right(best) >= self.total or bool(self.matched(self.predictions).items() & best.items())
         return best if is_clear and self.right(best) > 1.5 * self.right(meanings) else {}

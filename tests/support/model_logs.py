@@ -107,6 +107,7 @@ def model_logs(seed=0):
     return {
         "words against codes": pair(two, WORDS, [0, 1], unlike),
         "words against codes the other way round": pair(two, WORDS, [1, 0], unlike),
+        "an outlier detector's answers": pair(two, [0, 1], [1, -1], unlike),
         "codes against words": pair(two, [0, 1], WORDS, unlike),
         "words against other words": pair(two, WORDS, ["ok", "bad"], unlike),
         "one word differs": pair(two, WORDS, ["legit", "FRD"], "'FRD' is read as 'fraud'"),
