@@ -57,11 +57,12 @@ class Session:
         return self._pipeline.history
 
     def fit(self, reference: Any) -> tuple[Result, list[str]]:
-        source = open_reference(self.settings, reference)
-        schema, rows = read_reference(source, self.settings)
+        settings = self.settings.model_copy(update={"labels": None})  # Those handed in so far are no file to read.
+        source = open_reference(settings, reference)
+        schema, rows = read_reference(source, settings)
         window = separate_reference(rows, self.settings.min_rows)
         if self._store is None:
-            self._pipeline, self._waiting = Pipeline(Rewindable(self.settings, schema)), None
+            self.settings, self._pipeline, self._waiting = settings, Pipeline(Rewindable(settings, schema)), None
             return self._process(window, source.root), source.notes
         with locked(self._store):
             if not holds_store(self._store):
@@ -72,7 +73,7 @@ class Session:
             assert isinstance(history, Writer)
             with suppress(InputError):  # The store's schema holds, also where this release would infer another.
                 window = separate_reference(pa.concat_tables(source.batches(history.schema)), self.settings.min_rows)
-            if history.record(REFERENCE)["inputs"] != input_digests(window):
+            if history.record(REFERENCE)["inputs"]["rows"] != input_digests(window)["rows"]:
                 raise StoreError(f"{self._store} was fitted on another reference. Leave out fit, or use a new store.")
             return Result(history.summary(REFERENCE), {}, {}, {}), source.notes
 
@@ -129,6 +130,8 @@ class Session:
 
     def _read(self, labels: Any) -> tuple[pa.Table, list[str]]:
         schema = self.history.schema
+        if labels is None:
+            raise InputError("The labels are None. Give a table or a file with the id column and the label column.")
         if schema.one("id") is None or schema.one("label") is None:
             raise SettingsError(
                 "Labels are joined to their rows by id. Make the monitor with `id`, the column to join by, "

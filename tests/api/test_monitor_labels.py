@@ -167,4 +167,25 @@ def test_misuse_gets_a_message_and_adds_no_window(log):
     monitor = driftscope.Monitor(**SETTINGS).fit(log[:300])
     with pytest.raises(driftscope.InputError, match="'id'"):
         monitor.check(log[300:400], labels=log[["y"]])
+    monitor.add_labels(labels(log[:10]))
+    with pytest.raises(driftscope.InputError, match="are None"):
+        monitor.add_labels(None)
     assert len(monitor.timeline) == 0
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_a_program_that_starts_again_can_fit_on_its_reference_after_labels_came(log, tmp_path, stored):
+    monitor = driftscope.Monitor(tmp_path / "s" if stored else None, **SETTINGS).fit(bare(log[:300]))
+    monitor.add_labels(labels(log[:300]))
+    again = driftscope.Monitor(tmp_path / "s", **SETTINGS) if stored else monitor
+    assert again.fit(bare(log[:300])).check(log[300:400]).model_accuracy == accuracy(log[300:400])
+    assert again.history.summary(-1).label_coverage == stored
+
+
+def test_late_labels_that_differ_in_case_are_one_class(log):
+    words = log.assign(y=np.where(log.y, "fraud", "ok"), pred=np.where(log.pred, "fraud", "ok"))
+    typed = words.assign(y=words.y.mask(log.id % 7 == 0, words.y.str.upper()))
+    monitor = driftscope.Monitor(**SETTINGS).fit(bare(words[:300]))
+    for rows in (typed[300:400], words.assign(y=words.y.str.title())[400:500]):
+        result = monitor.check(bare(rows), labels(rows))
+        assert (result.model_classes, result.model_accuracy) == (["fraud", "ok"], accuracy(log.loc[rows.index]))
