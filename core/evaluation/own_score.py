@@ -13,7 +13,7 @@ from ..wording import percent, significant
 
 FULL_COVERAGE = 0.9
 """From this share of labelled rows on, a measured figure stands for its whole window."""
-MARKS = {"~": "estimated without labels", "?": "the estimate is in doubt"}
+MARKS = {"~": "estimated without labels", "?": "the estimate is in doubt", "*": "only some rows have a label"}
 IN_DOUBT = "That estimate is in doubt."
 
 
@@ -47,6 +47,8 @@ def exact_text(metric: str, value: float) -> str:
         return f"{value:.1%}"
     if metric not in LOSSES:
         return f"{value:.3f}"
+    if 1e-5 <= value < 1e-4:  # A sentence has no exponent here either.
+        return f"{value:.7f}"
     return f"{value:#.3g}" if 0 < value < 99.95 else significant(value)
 
 
@@ -93,15 +95,18 @@ class OwnScore:
     @property
     def marked(self) -> str:
         """For a table's cell: `MARKS` explains it."""
-        return "~" * self.is_estimated + self.text + "?" * bool(self.doubt)
+        return "~" * self.is_estimated + self.text + "?" * bool(self.doubt) + "*" * self._is_partial
+
+    @property
+    def _is_partial(self) -> bool:
+        return not self.is_estimated and 0 < (self.line.label_coverage or 0) < FULL_COVERAGE
 
     @property
     def basis(self) -> str:
         """What it rests on, unless that is the labels of nearly all rows."""
-        coverage = self.line.label_coverage
         if self.is_estimated:
             return "estimated without labels"
-        return f"labels for {percent(coverage)} of the rows" if coverage and coverage < FULL_COVERAGE else ""
+        return f"labels for {percent(self.line.label_coverage or 0)} of the rows" if self._is_partial else ""
 
     def usual(self, history: History) -> str:
         """As in "85.1% in the reference"; empty if the reference was not measured."""

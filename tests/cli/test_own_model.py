@@ -69,6 +69,9 @@ def test_prefects_summary_leads_with_it(outcome, recalls):
         ({"model_metric": "f1", "model_accuracy": 0.9}, "90.0%"),
         ({"model_metric": "recall", "model_recall": 0.0, "model_estimated_recall": 0.6}, "0.0%"),
         ({"model_mae": 1234.5678}, "1,235"),
+        ({"model_mae": 7.8e-5}, "0.0000780"),
+        ({"model_accuracy": 1.0, "label_coverage": 0.01}, "100.0%*"),
+        ({"model_accuracy": 1.0, "label_coverage": 0.95}, "100.0%"),
         ({"accuracy": 0.9}, None),
     ],
 )
