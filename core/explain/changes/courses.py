@@ -103,7 +103,8 @@ class Courses:
         """Once any test has shown that a column changes, its level needs less proof."""
         holds = fit.holds(SHARES["course"] * alpha / levels)
         travels = not holds and fit.travels(SHARES["travel"] * alpha / levels)
-        restless = fit.signal.column in self.restless
+        # The block medians of a long random walk are smooth enough to seem to bend, so there drift lowers no bar.
+        restless = fit.signal.column in self.restless and len(self.signals) <= SHORT
         if travels or (fit.best.slopes if holds else restless):
             fit.fit_as_moving()
         elif holds and fit.best.fit.memory.partials[0] > CURVED_MEMORY:
