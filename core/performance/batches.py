@@ -13,7 +13,9 @@ from .scored import Scored
 
 MOST_ROWS = 100_000
 """Of a window's labelled rows. So many still hold some dozens of a class of one in a thousand."""
-COMPARED_ROWS = 2000
+COMPARED_ROWS, COMPARED_CLASSES = 2000, 20
+NEARLY_ALL, SORTED_AT = 0.99, 3
+"""Of the usual share of labels; and the standard errors by which fewer must differ to be held back."""
 PICKED_BY, PICKED_AT = 0.25, 4
 """Labelled rows were picked if they differ from the others by so many standard deviations, and so many errors."""
 
@@ -52,6 +54,19 @@ def are_picked(past: PastScores, window: int, scored: Scored, estimator: Estimat
     return bool(
         np.any((gaps > PICKED_AT * error * spreads) & (gaps * len(sides[0]) > PICKED_BY * spreads * len(scored)))
     )
+
+
+def are_sorted_out(scored: Scored, usual: Scored) -> bool:
+    """Whether a window has fewer labels than a usual one, and other ones, as when the positives are known first."""
+    own, others = (rows.labels[~np.isnan(rows.labels)] for rows in (scored, usual))
+    if not len(others) or len(own) / len(scored) > NEARLY_ALL * len(others) / len(usual):
+        return False
+    if not scored.task.numeric:
+        classes = np.unique(np.concatenate([own, others]))[:COMPARED_CLASSES, None]
+        own, others = 1.0 * (own == classes), 1.0 * (others == classes)
+    own, others = np.atleast_2d(own, others)
+    error = np.hstack([own, others]).std(axis=1) * np.sqrt(1 / own.shape[1] + 1 / others.shape[1])
+    return bool(np.any(np.abs(own.mean(axis=1) - others.mean(axis=1)) > SORTED_AT * error))
 
 
 def pooled(pieces: list[tuple[Batch, int]]) -> Iterator[Batch]:

@@ -5,12 +5,12 @@ import numpy as np
 from ..errors import SettingsError
 from ..settings import Settings
 from ..wording import listed, shown
-from .costs import OF_NUMBERS, OF_POSITIVES, named_cell
+from .costs import OF_AMOUNTS, OF_POSITIVES, named_cell
+from .metric_names import LOSSES, OF_NUMBERS, OF_SCORES
 from .scored import Scored
 
 RARE = 0.5
 """A class is rare with less than this part of an even share: a quarter of the rows, if there are two."""
-_OF_NUMBERS, _OF_SCORES = ("mae", "rmse"), ("roc_auc", "average_precision", "log_loss", "brier")
 
 
 def class_shares(rows: Scored) -> np.ndarray:
@@ -44,18 +44,18 @@ def check_choices(settings: Settings, rows: Scored) -> None:
     task, metric = rows.task, settings.metric
     if metric == "cost" and not task.costs:
         raise SettingsError("--metric cost needs --costs, such as false_negative=20.")
-    if metric not in (None, "cost") and task.numeric != (metric in _OF_NUMBERS):
+    if metric not in (None, "cost") and task.numeric != (metric in OF_NUMBERS):
         remedy = "Choose mae or rmse, or add" if task.numeric else "Choose another, or add"
         option, held = ("--categorical", "numbers") if task.numeric else ("--numeric", "classes")
         target = settings.label or settings.prediction or "LABEL"
         raise SettingsError(f"--metric {metric} does not suit labels that are {held}. {remedy} {option} {target}.")
-    if metric in _OF_SCORES and not settings.probabilities:
+    if metric in OF_SCORES and not settings.probabilities:
         raise SettingsError(f"--metric {metric} needs your model's scores. Name their columns in --probabilities.")
-    if metric in _OF_SCORES and not rows.scores.shape[1] and not np.isnan(rows.confidences).all():
+    if metric in OF_SCORES and not rows.scores.shape[1] and not np.isnan(rows.confidences).all():
         raise SettingsError(
             f"--metric {metric} needs each class's probability, and --probabilities has one confidence."
         )
-    if metric in _OF_SCORES[2:] and not task.are_probabilities:
+    if metric in OF_SCORES and metric in LOSSES and not task.are_probabilities:
         raise SettingsError(
             f"--metric {metric} needs probabilities, and --probabilities holds other scores. Try roc_auc."
         )
@@ -63,7 +63,7 @@ def check_choices(settings: Settings, rows: Scored) -> None:
         raise SettingsError("--positive names a class, and the labels are numbers. Leave it out, or add --categorical.")
     if not task.numeric and np.isnan(rows.labels).all():
         return
-    plain = OF_NUMBERS if task.numeric else OF_POSITIVES if task.positive is not None else ()
+    plain = OF_AMOUNTS if task.numeric else OF_POSITIVES if task.positive is not None else ()
     for kind in task.costs:
         if kind not in plain and named_cell(kind, task.classes) is None:
             pairs = [] if task.numeric else [f"LABEL:PREDICTED with the classes {listed(task.classes)}"]

@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Floats
 from .scored import Scored, Task
 
-OF_NUMBERS, OF_POSITIVES = ("over", "under"), ("false_positive", "false_negative")
+OF_AMOUNTS, OF_POSITIVES = ("over", "under"), ("false_positive", "false_negative")
 
 
 def cost_matrix(task: Task) -> Floats:
@@ -30,6 +30,6 @@ def row_costs(rows: Scored) -> Floats:
     """For rows that have a label and a prediction."""
     if not rows.task.numeric:
         return cost_matrix(rows.task)[rows.labels.astype(np.intp), rows.predictions.astype(np.intp)]
-    over, under = (rows.task.costs.get(kind, 1) for kind in OF_NUMBERS)
+    over, under = (rows.task.costs.get(kind, 1) for kind in OF_AMOUNTS)
     errors = rows.predictions - rows.labels
     return np.where(errors > 0, over * errors, -under * errors)

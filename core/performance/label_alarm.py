@@ -37,6 +37,11 @@ LEAST_RELATIVE_VARIANCE = 0.5
 """Of absolute errors, over their squared mean. Normal residuals have 0.57; a few rows may show far less by chance."""
 
 
+def arcsine_level(hits: Floats, trials: Floats) -> tuple[Floats, Floats]:
+    """A share on the scale where its noise is near normal, and its sampling variance there."""
+    return np.arcsin(np.sqrt((hits + 3 / 8) / (trials + 3 / 4))), 1 / (4 * trials + 2)
+
+
 class ErrorRise(NamedTuple):
     """The mean error before the last `windows` windows, and in them."""
 
@@ -107,6 +112,6 @@ class ErrorWatch:
         """Each batch's mean error on the stabilised scale, and its sampling variance."""
         count, total, squares = batches.T
         if not self.numeric:
-            return np.arcsin(np.sqrt((total + 3 / 8) / (count + 3 / 4))), 1 / (4 * count + 2)
+            return arcsine_level(total, count)
         mean = np.maximum(total / count, 1e-100)
         return np.log(mean), np.maximum(squares / count / mean**2 - 1, LEAST_RELATIVE_VARIANCE) / count

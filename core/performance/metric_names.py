@@ -17,6 +17,7 @@ TITLES = {
 }
 LOSSES = ("log_loss", "brier", "mae", "rmse", "cost")
 """Lower is better, and they have no upper bound that matters. The others lie between 0 and 1."""
+OF_NUMBERS, OF_SCORES = ("mae", "rmse"), ("roc_auc", "average_precision", "log_loss", "brier")
 _SHARES = ("accuracy", "precision", "recall")
 
 

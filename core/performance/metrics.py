@@ -15,13 +15,12 @@ from ..arrays import Floats, Ints
 from ..settings.model import METRICS
 from ..store.model_measures import Figure
 from .costs import row_costs
-from .metric_names import LOSSES
+from .metric_names import LOSSES, OF_NUMBERS, OF_SCORES
 from .scored import Scored
 
 Z = 1.96
 """The normal quantile of a 95% interval."""
 _EPSILON = float(np.finfo(np.float64).eps)
-_OF_SCORES = ("roc_auc", "average_precision", "log_loss", "brier")
 
 
 @dataclass(frozen=True)
@@ -45,12 +44,12 @@ class Measured:
 def measure(name: str, rows: Scored) -> Measured | None:
     """A metric on the rows that have what it needs; None where it does not apply or is not defined."""
     task = rows.task
-    applies = bool(task.costs) if name == "cost" else task.numeric == (name in ("mae", "rmse"))
-    if name in _OF_SCORES:
+    applies = bool(task.costs) if name == "cost" else task.numeric == (name in OF_NUMBERS)
+    if name in OF_SCORES:
         applies &= rows.scores.shape[1] > 0 and (task.are_probabilities or name not in LOSSES)
     if not applies:
         return None
-    answers = rows.scores.sum(axis=1) if name in _OF_SCORES else rows.predictions
+    answers = rows.scores.sum(axis=1) if name in OF_SCORES else rows.predictions
     counts = ~np.isnan(answers + rows.labels) & (rows.weights > 0)
     known = rows if counts.all() else rows.take(counts)
     if not len(known) or (found := _FORMULAS[name](known)) is None:

@@ -13,7 +13,7 @@ from ..features.past import read_features
 from ..numerics.sampling import sample_rows
 from ..store.history import History
 from ..store.summary import Summary
-from ..windows.window import REFERENCE
+from ..windows.window import REFERENCE, Window
 from .estimator import Estimator
 from .labels import KnownLabels
 from .outcomes import Outcomes
@@ -50,7 +50,7 @@ class PastScores:
     def __init__(self, history: History, model: OwnModel | None = None, arriving: pa.Table | None = None) -> None:
         self._history, self._known = history, KnownLabels(history, arriving)
         self.model = model or self._stored_model()
-        self.next: tuple[pa.Table, Observed] | None = None
+        self.next: tuple[Window, Observed] | None = None
         """The window that follows the history, while the stages work on it. It is then read like the others."""
 
     def _stored_model(self) -> OwnModel:
@@ -80,7 +80,11 @@ class PastScores:
         return history.rows(window, [column.name])[column.name]
 
     def rows(self, window: int) -> pa.Table:
-        return self.next[0] if self.next and window == len(self._history) else self._history.rows(window)
+        return self.next[0].rows if self.next and window == len(self._history) else self._history.rows(window)
+
+    def repeated(self, window: int) -> int:
+        """How many of its first rows an earlier window has too."""
+        return (self.next[0] if self.next and window == len(self._history) else self.summary(window)).repeated
 
     def scored(self, window: int) -> Scored:
         """All rows of a window, in its order."""
@@ -88,7 +92,7 @@ class PastScores:
 
     def _read(self, window: int) -> tuple[pa.Table, Scored]:
         if self.next and window == len(self._history):
-            return self.next[0], self.next[1].scored
+            return self.next[0].rows, self.next[1].scored
         return (rows := self._history.rows(window)), self.model.read(rows, self.labels(window))
 
     def features(self, window: int, positions: Ints) -> Features:

@@ -14,6 +14,7 @@ from ..contract.features import Features
 from ..features.tabular import centre_and_scale
 from ..wording import number, one_line, percent, shown
 from .choice import class_shares, rare_classes
+from .label_alarm import arcsine_level
 from .metric_names import LOSSES, TITLES, change_text
 from .metrics import effective_rows, measure
 from .past import Observed
@@ -23,7 +24,7 @@ LABELS = "labels"
 MOST_SLICES, MOST_CLASSES, MOST_CODES = 40, 10, 12
 LEAST_SHARE, MOST_SHARE = 0.02, 0.9
 """Of the reference's rows, for a slice."""
-FEWEST_ROWS = 5
+FEWEST_ROWS, FEWEST_POSITIVES = 5, 10
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,9 @@ class Series:
             return np.nan, np.nan, np.nan
         if self.name not in LOSSES:
             level, variance = _arcsine(found.value, effective_rows(found.value, found.variance, found.support))
+            if rows.task.positive is not None and self.name in ("f1", "precision"):
+                positives = np.sum(rows.labels == rows.task.positive)  # With a handful, it hangs on how many there are.
+                variance = max(variance, 1 / (4 * positives + 2) * (positives < FEWEST_POSITIVES))
             return found.value, -level, variance
         value = max(found.value, 1e-100)
         return (
@@ -97,8 +101,8 @@ def of_class(rows: Scored, code: int) -> Scored:
 
 
 def _arcsine(share: float, rows: float) -> tuple[float, float]:
-    """With Anscombe's corrections."""
-    return float(np.arcsin(np.sqrt((min(share, 1) * rows + 3 / 8) / (rows + 3 / 4)))), float(1 / (4 * rows + 2))
+    level, variance = arcsine_level(min(share, 1) * np.array(rows), np.array(rows))
+    return float(level), float(variance)
 
 
 def choose_series(rows: Observed, metric: str | None, is_chosen: bool, outputs: Collection[str]) -> list[Series]:

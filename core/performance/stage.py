@@ -99,7 +99,7 @@ class PerformanceStage(Stage):
             self._teacher.count(int(now.is_judged.sum()))
             notes += [_NO_USE] * (self._target.numeric and bool(self.context.settings.probabilities))
         else:
-            past.next = window.rows, Observed(now, work.features)
+            past.next = window, Observed(now, work.features)
             estimated = self._estimate(work, now, metric) if model.is_given else estimated
             findings = self._learn(
                 work, past, [*late, Arrived(window.number, now, np.arange(window.repeated, len(now)))]

@@ -14,10 +14,12 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..contract.features import Features
 from ..numerics.folds import fold_slices
+from ..numerics.quantiles import quantiles
 
 FOLDS, TREES, RATE = 3, 40, 0.1
 DEPTHS, MANY_ROWS, FEWEST_ROWS = (4, 6), 30_000, 300
 """Many rows can bear deeper trees."""
+BINS = 250
 MOST_CATEGORIES = 64
 """The rarer categories of a column share one code."""
 CATEGORY_PRIOR = 10
@@ -57,12 +59,12 @@ class Trees:
             rest = np.delete(np.arange(len(values)), fold)
             tables.append(_category_means(values[np.ix_(rest, categorical)], residuals[rest], variances[rest]))
             coded = _coded(values, categorical, tables[-1])
-            coded[:, np.isnan(coded[rest]).all(axis=0)] = 0
+            coded, edges = _binned(coded, rest)
             options = {"max_depth": depth, "min_samples_leaf": 30, "l2_regularization": 5, "early_stopping": False}
             model = HistGradientBoostingRegressor(max_iter=TREES, learning_rate=RATE, random_state=0, **options)
             model.fit(coded[rest], (residuals / variances)[rest], sample_weight=variances[rest])
             # scikit-learn has no public form of a fitted model but its pickle.
-            grown += [_nodes(predictor.nodes, len(tables) - 1, values.shape[1]) for (predictor,) in model._predictors]
+            grown += [_nodes(predictor.nodes, len(tables) - 1, edges) for (predictor,) in model._predictors]
             held_out[fold] = output = model.predict(coded[fold]) - model._baseline_prediction.item()
             factors.append(output @ residuals[fold] / max(output**2 @ variances[fold], 1e-300))
         trust = float(np.clip(np.mean(factors) - np.std(factors, ddof=1), 0, 1))
@@ -114,8 +116,18 @@ def _coded(values: Floats, categorical: Ints, table: Floats) -> Floats:
     return coded
 
 
-def _nodes(nodes: np.ndarray, fold: int, width: int) -> tuple[np.ndarray, ...]:
+def _binned(values: Floats, rest: Ints) -> tuple[Floats, Floats]:
+    """Each value's bin, and the bins' upper edges by column. scikit-learn's own binning is slow for weighted rows."""
+    edges = quantiles(np.sort(values[rest].T), np.arange(1, BINS) / BINS, lower=True)
+    bins = np.column_stack([np.searchsorted(own, column) for own, column in zip(edges, values.T, strict=True)])
+    is_missing = np.isnan(values) & ~np.isnan(edges[:, 0])  # A column with no value at all is constant.
+    return np.where(is_missing, np.nan, bins), np.column_stack([edges, np.full(len(edges), np.inf)])
+
+
+def _nodes(nodes: np.ndarray, fold: int, edges: Floats) -> tuple[np.ndarray, ...]:
     is_leaf = nodes["is_leaf"].astype(bool)
     children = np.where(is_leaf, np.arange(len(nodes)), [nodes["left"], nodes["right"]]).T.astype(np.intp)
-    column = nodes["feature_idx"].astype(np.intp) + fold * width
-    return column, nodes["num_threshold"], nodes["missing_go_to_left"], children, np.where(is_leaf, nodes["value"], 0)
+    column = nodes["feature_idx"].astype(np.intp)
+    threshold = edges[column, np.minimum(nodes["num_threshold"], BINS - 1).astype(np.intp)]
+    value = np.where(is_leaf, nodes["value"], 0)
+    return column + fold * len(edges), threshold, nodes["missing_go_to_left"], children, value

@@ -55,6 +55,8 @@ class Fall:
     """False for a change of the labels in which no metric fell."""
     since: list[list[float]] = field(default_factory=list)
     """The window, level and variance of the batches that were too small to say whether it is over."""
+    unseen: int = 0
+    """For how many batches its series has had no value, as when its slice has gone."""
     ended: int | None = None
     """The first window that was back to normal."""
 
@@ -98,14 +100,13 @@ class Watch:
         ended, self.falls = [f for f in self.falls if f.ended is not None], [f for f in self.falls if f.ended is None]
         self._record(read, windows)
         if ended:
-            self._judged, self._past[3, -1] = 0, np.nan
-            return ended
+            self._judged, self._past[3, -1] = 1, np.nan
         for span in (span for span in SPANS if span <= self._judged):
             if (new := self._find(span)) is not None:
                 self.falls.append(new)
                 self._states[-span:], self._past[3, -span:], self._judged = [self._state] * span, np.nan, 0
-                return [new]
-        return []
+                return [*ended, new]
+        return ended
 
     @property
     def _state(self) -> list[int]:
@@ -143,10 +144,11 @@ class Watch:
         chance = CHANCE / len(SPANS) / np.bincount(groups)[groups] / (1 + self._of_labels)
         change = np.where(self._of_labels, np.abs(size), size) - CONTINUITY * variance
         score = change / (-stdtrit(np.maximum(freedom, 1), chance) * np.sqrt(sampling + noise))
-        if len(baseline) >= BASELINE / 3:
+        score = np.where(known.sum(axis=0) >= FEWEST_RESIDUALS, score, 0)
+        if len(baseline) >= FEWEST_RESIDUALS:
             limit = -ndtri(chance) * np.sqrt(variance) + CONTINUITY * variance
             score = np.fmax(score, self._gross(earlier[:, baseline], now, level, limit))
-        counts = self._matters(usual, now, size) & (known.sum(axis=0) >= FEWEST_RESIDUALS)
+        counts = self._matters(usual, now, size)
         return _Test(usual, now, base, size, noise, sampling, np.where(counts, np.nan_to_num(score), 0))
 
     def _gross(self, baseline: Floats, now: Floats, level: Floats, limit: Floats) -> Floats:
@@ -154,7 +156,11 @@ class Watch:
         above, below = level - np.fmax.reduce(baseline[1]), np.fmin.reduce(baseline[1]) - level
         far = above / np.maximum(GROSS * (1 + self._are_losses), np.sqrt(2) * limit)
         is_share = ~self._are_losses & ~(self._of_labels & ~self._of_classes)
-        is_gone = is_share & ((now == 0) | (self._of_labels & (now > 1 - 1e-6)))
+        is_gone = (
+            is_share
+            & (np.sum(~np.isnan(baseline[1]), axis=0) >= BASELINE / 3)
+            & ((now == 0) | (self._of_labels & (now > 1 - 1e-6)))
+        )
         gone = np.where(self._of_labels, np.fmax(above, below), above) / limit
         return np.fmax(np.where(self._of_labels | self._sliced, 0, far), np.where(is_gone, gone, 0))
 
@@ -200,7 +206,9 @@ class Watch:
 
     def _follow(self, fall: Fall, window: int, level: float, variance: float) -> None:
         """It is over once enough rows show that most of it has gone."""
-        if np.isnan(level):
+        fall.unseen = fall.unseen + 1 if np.isnan(level) else 0
+        if fall.unseen:
+            fall.ended = window if fall.unseen >= REMEMBERED else None
             return
         fall.since.append([window, level, variance])
         windows, levels, variances = np.array(fall.since).T

@@ -22,7 +22,7 @@ from ...sources.schema import ROW
 from ...store.impact import Why
 from .harm import CLEAR, Harm, measured_harms
 from .mimic import Mimic
-from .repair import BROKEN, repaired
+from .repair import is_broken, repaired
 from .sides import Sides
 
 HELD_OUT_EVERY, FEWEST_ROWS, FEWEST_LABELS, ESTIMATED_ROWS = 3, 20, 10, 4000
@@ -46,7 +46,7 @@ class Comparison:
         self._now, self._usual = _thinned(now), usual and _thinned(usual)
         self._now_labelled = sides.now(labelled=True)
         self._usual_labelled = sides.usual(None if is_own else lambda rows, _: is_held_out(rows), labelled=True)
-        self._is_broken = sides.incident.diagnosis in BROKEN
+        self._is_broken = is_broken(sides.incident)
         self._repaired = self._now.features.values
         if self._is_broken and self._usual is not None:
             rng = np.random.default_rng(0)
@@ -91,11 +91,12 @@ class Comparison:
         mimic, usual = self._mimic, self._usual
         if mimic is None or usual is None or not self._is_broken or usual.scored.task.numeric:
             return 0.0
-        sides = ((self._now, self._repaired), (usual, usual.features.values))
-        now, before = (
-            np.mean(self._answers(r).predictions != mimic.answers(r.scored, v).predictions) for r, v in sides
-        )
-        return max(float(now - before), 0)
+
+        def differing(rows: Observed, values: Floats) -> float:
+            gaps = self._answers(rows).predictions - mimic.answers(rows.scored, values).predictions
+            return float(np.mean(np.abs(gaps) > 0))
+
+        return max(differing(self._now, self._repaired) - differing(usual, usual.features.values), 0)
 
     def estimated(self) -> dict[str, Harm]:
         mimic, usual = self._mimic, self._usual

@@ -14,12 +14,29 @@ from ...performance.watch import Fall
 from ...store.impact import Impact
 from ...store.incident import Incident
 from ...windows.window import REFERENCE
-from ...wording import counted
+from ...wording import counted, shown
 from ..explaining import start_of
 from ..telling import incident_id, since
 from .harm import Harm, as_changes, gravity, harm_text, lost_share, measured_harms
 from .sentences import against_usual
-from .sides import Sides
+from .sides import MOST_ROWS, Sides
+
+
+def from_onset(series: Series, fall: Fall, findings: Findings) -> Fall:
+    """A fall is found in several windows together. This one has only those from the one in which it began."""
+    if len(fall.windows) == 1:
+        return fall
+    rng, past = np.random.default_rng(0), findings.past
+    pieces = {one: past.sample([one], MOST_ROWS, rng, lambda _, rows: ~np.isnan(rows.labels)) for one in fall.windows}
+    known = {window: rows for window, rows in pieces.items() if rows is not None}
+    progress = [
+        ((series.read(rows)[0] - fall.usual) / (fall.now - fall.usual or np.inf) - 0.5) * len(rows)
+        for rows in known.values()
+    ]
+    if not (start := int(np.argmax(np.cumsum(np.nan_to_num([*progress, 0])[::-1])[::-1])) % len(known or [0])):
+        return fall
+    now = series.read(Observed.join(list(known.values())[start:]))[0]
+    return replace(fall, windows=list(known)[start:], now=fall.now if np.isnan(now) else now)
 
 
 def tell_fall(
@@ -28,7 +45,7 @@ def tell_fall(
     past, metric = findings.past, findings.metric if series.name == LABELS else series.name
     first = next((one for one in fall.windows if past.holds(one)), window)
     task, where = past.model.task, series.where(past.features(window, np.arange(1)))
-    began, time = start_of(past.rows(first))
+    began, time = start_of(past.rows(first).slice(past.repeated(first)))
     columns = [label] if series.name == LABELS else list(where or ())
     incident = Incident(
         id=incident_id(window, "model", series.name, series.code, where),
@@ -51,7 +68,13 @@ def tell_fall(
     if usual is None or now is None:
         return incident
     late = f", which came with window {window}" * (fall.windows[-1] != window)
-    reasons = [f"It rests on {counted(len(now), 'label')}{late}."]
+    rare = task.positive if series.code is None else series.code
+    few = (
+        ""
+        if rare is None
+        else f" Of these, {int(np.sum(now.scored.labels == rare)):,} are {shown(task.classes[rare])}."
+    )
+    reasons = [f"It rests on {counted(len(now), 'label')}{late}.{few}"]
     if series.name != LABELS and fall.usual_windows == [REFERENCE]:
         reasons.append(
             "The usual value is the reference's. If the model was trained on those rows, it flatters the model."

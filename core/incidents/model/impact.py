@@ -17,7 +17,7 @@ from ...windows.window import REFERENCE
 from .comparison import Comparison, is_held_out
 from .harm import CLEAR, UNUSED, Harm, as_changes, gravity, hurting, lost_share
 from .mimic import Mimic, input_variables, targets
-from .repair import BROKEN
+from .repair import is_broken
 from .sentences import summary
 from .sides import Sides
 
@@ -43,7 +43,7 @@ class Judge:
         is_of_outputs = bool({*incident.columns[:1]} & {*self.outputs})
         names = [name for name in incident.columns[:MOST_COLUMNS] if name not in self.outputs and not is_of_outputs]
         asked = [at for name in names for at, one in enumerate(now.features.variables) if one.source == name]
-        mimic = self._mimic(sides, asked) if asked or not is_own or incident.diagnosis in BROKEN else None
+        mimic = self._mimic(sides, asked) if asked or not is_own or is_broken(incident) else None
         if mimic is None and not is_own:
             return None
         comparison = Comparison(sides, findings, now, mimic, is_own, asked)
@@ -62,7 +62,7 @@ class Judge:
         effect = "none" if is_unused else effect
         told = _worth_telling(shown, harms) if effect in ("hurt", "slight") else []
         why = None
-        if told and harms is measured and is_own and incident.diagnosis not in BROKEN:
+        if told and harms is measured and is_own and not is_broken(incident):
             why = comparison.why(told[0], self.outputs)
         impact = Impact(
             effect=effect,
@@ -76,7 +76,8 @@ class Judge:
             why=why,
         )
         place = " there" if incident.where else ""
-        impact["summary"] = summary(impact, told, harms, place, 0 if told else comparison.changed_share())
+        changed = 0 if told else comparison.changed_share()
+        impact["summary"] = summary(impact, told, harms, place, changed, is_broken(incident))
         return impact
 
     def _mimic(self, sides: Sides, asked: list[int]) -> Mimic | None:

@@ -7,13 +7,18 @@ import numpy as np
 from ...arrays import Floats
 from ...contract.features import Features
 from ...numerics.quantiles import quantiles
-from ...store.incident import Diagnosis
+from ...store.incident import Diagnosis, Incident
 
 IN_ORDER: set[Diagnosis] = {"unit", "offset", "clipped", "rounded"}
 """Faults that keep the order of the values, so that their ranks undo them."""
-OVERWRITTEN: set[Diagnosis] = {"default", "missing", "stuck", "renamed-category", "new-category"}
-BROKEN: set[Diagnosis] = {*IN_ORDER, *OVERWRITTEN, "swap", "join", "mismatch"}
-"""A column no longer says what it did. In other changes the world has moved, and the column still tells the truth."""
+OVERWRITTEN: set[Diagnosis] = {"default", "missing", "stuck", "renamed-category"}
+
+
+def is_broken(incident: Incident) -> bool:
+    """Whether a column no longer says what it did. In other changes the world has moved, and it tells the truth."""
+    if incident.diagnosis == "offset":
+        return incident.severity == "critical"
+    return incident.diagnosis in {*IN_ORDER, *OVERWRITTEN, "swap", "join", "mismatch"}
 
 
 def repaired(

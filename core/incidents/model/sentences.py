@@ -13,24 +13,28 @@ def is_unused(impact: Impact) -> bool:
     return impact["effect"] == "none" and bool(impact["reliance"]) and sum(impact["reliance"].values()) < UNUSED
 
 
-def summary(impact: Impact, told: list[str], harms: Mapping[str, Harm], place: str, changed: float) -> str:
+def summary(
+    impact: Impact, told: list[str], harms: Mapping[str, Harm], place: str, changed: float, is_broken: bool
+) -> str:
     """`told` are the metrics that fell, and `changed` is the share of the predictions that the fault has changed."""
     model = "your model" if impact["model"] == "yours" else "a model trained on your labels"
     whose = "your model's" if impact["model"] == "yours" else "a stand-in model's"
     metric, is_estimated = impact["metric"] or "", impact["basis"] == "estimated"
     changes = f"it changes about {percent(round(changed, 2))} of the predictions{place}" if changed >= 0.01 else ""
+    premise = "if the new values are right, " * (is_estimated and not is_broken)
     if told:
-        text = f"{'by an estimate, ' * is_estimated}{whose} {harm_text(told, harms, place)}"
+        text = f"{premise}{'by an estimate, ' * is_estimated}{whose} {harm_text(told, harms, place)}"
     elif is_unused(impact):
         columns = in_prose([one_line(one) for one in impact["reliance"]], 3, "others")
         text = f"{model} is not affected: it hardly uses {columns}"
     elif impact["effect"] == "none":
         subject = f"{whose} {'estimated ' * is_estimated}{TITLES[metric]}{place}"
-        text = f"{changes and f'{changes}, but '}{subject} holds up: it is {against_usual(metric, harms[metric])}"
+        lead = premise or (changes and f"{changes}, but ")
+        text = f"{lead}{subject} holds up: it is {against_usual(metric, harms[metric])}"
     elif changes:
-        text = f"{changes}; labels will tell what that costs {model}"
+        text = f"{changes}; what that costs {model} is not yet clear"
     else:
-        text = f"there are too few labels to tell what it costs {model}"
+        text = f"what it costs {model} is not yet clear"
     return f"{text[0].upper()}{text[1:]}."
 
 

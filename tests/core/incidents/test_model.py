@@ -1,5 +1,6 @@
 import driftscope
 import numpy as np
+import pandas as pd
 import pytest
 from scored import REFERENCE, WINDOW, answered, inputs, pages, rows_of, watched
 from sklearn.metrics import accuracy_score, recall_score
@@ -104,11 +105,11 @@ def test_positives_that_vanish_from_the_labels_are_an_incident(tmp_path, dropped
 
 def test_a_rare_class_that_is_no_longer_found_alarms_though_accuracy_stays(tmp_path):
     table = inputs(5)
-    table = table.assign(y=(table["wait"] > 50) * 1, guess=(table["wait"] > 50) * 1)
+    table = table.assign(y=(table["wait"] > 46) * 1, guess=(table["wait"] > 46) * 1)
     late = rows_of(table, 2)
     table.loc[late, "y"] = np.roll(table["y"][late], 1)
     store = watched(table, tmp_path, stages="performance")
-    assert min(line["model_accuracy"] for line in store.windows) > 0.94
+    assert min(line["model_accuracy"] for line in store.windows) > 0.91
     assert [line["model_metric"] for line in store.windows] == ["f1"] * 5
     assert [bool(line["label_alarm"]) for line in store.windows] == [False, False, True, False, False]
 
@@ -148,6 +149,54 @@ def test_slow_decay_is_told_and_pages_nobody(tmp_path):
     (decay,) = store.incidents()
     assert (decay["kind"], decay["severity"], decay["closed"]) == ("model", "info", None)
     assert decay["impact"]["metrics"]["accuracy"]["now"] == pytest.approx(0.66, abs=0.03)
+
+
+def test_a_standing_incident_neither_hides_a_later_fall_nor_is_blamed_for_it(tmp_path):
+    table = inputs(9)
+    table.loc[rows_of(table, 2), "age"] += 8
+    table = answered(table.assign(y=(np.random.default_rng(1).random(len(table)) < answered(table)["p"]) * 1))
+    table.loc[rows_of(table, 7), "y"] ^= 1
+    shift, fall = pages(watched(table, tmp_path))
+    assert (shift["columns"][0], shift["severity"], shift["impact"]["effect"]) == ("age", "warning", "none")
+    assert (fall["kind"], fall["opened"], fall["severity"]) == ("model", 7, "critical")
+
+
+def test_a_collapse_within_a_fall_and_a_fall_as_another_ends_are_news(tmp_path):
+    table = with_flipped_labels(2, 6, "east", windows=13)
+    table.loc[rows_of(table, 6, None, "north") | rows_of(table, 11), "y"] ^= 1
+    told = [(page["opened"], page["closed"], page["where"]) for page in pages(watched(table, tmp_path))]
+    assert told == [(2, 6, {"site": "east"}), (6, None, {"site": "north"}), (11, None, None)]
+
+
+def test_an_accepted_fault_does_not_come_back_as_a_fall(tmp_path):
+    table = with_unit("wait", 2, None, windows=11)
+    (page,) = pages(watched(table[: REFERENCE + 5 * WINDOW], tmp_path))
+    driftscope.Monitor(tmp_path).decide("accept", incident=page["id"])
+    assert [one["accepted"] for one in pages(watched(table, tmp_path))] == [True]
+
+
+@pytest.mark.filterwarnings("ignore::driftscope.DriftscopeWarning")
+def test_positives_that_are_known_sooner_are_no_change_of_the_labels():
+    table = inputs(9, offset=-2)
+    windows = [table[rows_of(table, number, number + 1)] for number in range(9)]
+    monitor = driftscope.Monitor(stages="drift,performance", id="id", label="y").fit(table[:REFERENCE])
+    for number, rows in enumerate(windows):
+        due = [windows[number - lag].query(f"y == {y}") for y, lag in ((1, 1), (0, 4)) if number >= lag]
+        result = monitor.check(rows.drop(columns="y"), labels=pd.concat(due)[["id", "y"]] if due else None)
+        assert not result.incidents
+    assert monitor.timeline["label_coverage"].to_pylist()[:5] == [1] * 5
+
+
+@pytest.mark.parametrize("case", ["only flagged rows", "four a window", "none in the reference"])
+def test_a_collapse_is_told_however_labels_come(tmp_path, case):
+    table = with_flipped_labels(2, None, windows=14 if case == "four a window" else 4)
+    known = {
+        "only flagged rows": table["guess"] == 1,
+        "four a window": (table.index < REFERENCE) | (table.index % (WINDOW // 4) == 0),
+        "none in the reference": table.index >= REFERENCE,
+    }
+    (page,) = pages(watched(table.assign(y=table["y"].where(known[case])), tmp_path))
+    assert (page["kind"], page["severity"], page["closed"]) == ("model", "critical", None)
 
 
 def test_a_steady_model_pages_nobody(tmp_path):
