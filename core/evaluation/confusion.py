@@ -1,13 +1,16 @@
 """A confusion matrix as it is shown."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from ..arrays import Floats
+from ..performance.past import PastScores
+from ..store.history import History
 from ..store.summary import Summary
+from ..windows.window import REFERENCE
 
 RARE_CLASS = "a rare class"
 
@@ -30,12 +33,19 @@ class Confusion:
         totals = self.counts.sum(axis=1, keepdims=True)
         return np.divide(self.counts, totals, out=np.zeros_like(self.counts), where=totals > 0)
 
-    def veiled(self, least_rows: int, others: Sequence["Confusion | None"] = ()) -> Self:
-        """Without the names of classes that have fewer rows, here and in the `others`: they could be somebody's."""
-        common = {
-            name
-            for one in filter(None, [self, *others])
-            for name, rows in zip(one.classes, np.maximum(one.counts.sum(axis=0), one.counts.sum(axis=1)), strict=True)
-            if rows >= least_rows
-        }
+    def veiled(self, history: History, windows: Iterable[int], least_rows: int) -> Self:
+        """Without the names of classes that have fewer rows in the reference and in these windows together.
+
+        Such a name could be somebody's. The rows are counted anew, since `counts` may be weights.
+        """
+        past = PastScores(history)
+        names = past.model.task.classes
+        counts = np.zeros((2, len(names)), np.int64)
+        for window, new in past.new_rows([REFERENCE, *windows]).items():
+            if (counts.max(axis=0) >= least_rows).all():
+                break
+            rows = past.scored(window).take(new)
+            for side, codes in enumerate((rows.labels, rows.predictions)):
+                counts[side] += np.bincount(codes[~np.isnan(codes)].astype(np.intp), minlength=len(names))
+        common = {name for name, count in zip(names, counts.max(axis=0), strict=True) if count >= least_rows}
         return replace(self, classes=tuple(name if name in common else RARE_CLASS for name in self.classes))

@@ -145,12 +145,13 @@ def test_the_report_has_it_before_the_drift(scored, windows):
     assert YES not in page and "model" not in names
 
 
-def test_the_report_names_no_class_of_a_few_rows(tmp_path):
-    table = scored_stream()[:1800]
+@pytest.mark.parametrize("weight", [None, 1e-4, 100])
+def test_the_report_names_no_class_of_a_few_rows(tmp_path, weight):
+    table = scored_stream()[:1800].assign(w=weight or 1)
     table.loc[1700, "label"] = "Jane Doe"
-    store = Store(built(tmp_path / "store", table, **SCORED | {"stages": "performance"}))
+    store = Store(built(tmp_path / "store", table, **SCORED | {"stages": "performance", "weight": weight and "w"}))
     ((confusion,),) = (section.parts for section in own_model_sections(store, 0) if section.name == "confusion")
-    assert "a rare class" in confusion and "Jane" not in confusion
+    assert f"no a rare class {'Weight' if weight else 'Rows'}" in words(confusion) and "Jane" not in confusion
 
 
 def test_an_impact_is_shown_in_figures():

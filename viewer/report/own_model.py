@@ -37,7 +37,7 @@ def own_model_sections(store: Store, window: int) -> Iterator[Section]:
     labelled, calibrated = (last_having(store, name, window) for name in ("model_confusion", "model_calibration"))
     half = labelled is not None and calibrated is not None
     if labelled and (confusion := Confusion.of(labelled)):
-        matrix = confusion_html(confusion.veiled(LEAST_NAMED, [Confusion.of(reference)]))
+        matrix = confusion_html(confusion.veiled(store, [labelled.window], LEAST_NAMED), store)
         yield Section("confusion", "Confusion matrix", CONFUSION_HINT, (earlier_html(labelled, window) + matrix,), half)
     if calibrated:
         curve = CalibrationChart()

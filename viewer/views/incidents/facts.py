@@ -135,11 +135,12 @@ def confusions_html(sample: IncidentSample, least_rows: int = 0) -> Markup:
     """For a fallen metric of classes: what the model said of each, before and during."""
     if sample.incident.diagnosis != "performance" or (scores := sample.scores) is None or scores.confusions is None:
         return Markup()
-    pair = [Confusion(scores.classes, counts) for counts in scores.confusions]
+    store, (before, during) = sample.stream.store, scores.confusions
+    named = Confusion(scores.classes, during).veiled(store, sample.extent.windows, least_rows).classes
     rows = f", {slice_name(sample.incident)}" if sample.incident.where else ""
     halves = (
-        html("<div><h3>{}{}</h3>{}</div>", name, rows, confusion_html(one.veiled(least_rows, pair)))
-        for name, one in zip(("Before", "During"), pair, strict=True)
+        html("<div><h3>{}{}</h3>{}</div>", name, rows, confusion_html(Confusion(named, counts), store))
+        for name, counts in (("Before", before), ("During", during))
     )
     return html('<div class="impact pair">{}</div>', join(halves))
 

@@ -97,7 +97,7 @@ class WindowPanel(View):
         show(self.metrics, metrics_html(store, window))
         line = last_having(store, "model_confusion", window)
         if line and (confusion := Confusion.of(line)):
-            show(self.confusion, earlier_html(line, window) + confusion_html(confusion))
+            show(self.confusion, earlier_html(line, window) + confusion_html(confusion, store))
         else:
             show(self.confusion, no_confusion(store, window))
         line = last_having(store, "model_calibration", window)

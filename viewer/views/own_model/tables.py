@@ -77,7 +77,7 @@ def doubt_html(line: Summary) -> Markup:
     return html('<p class="doubt">{} {}</p>', badge("estimate in doubt", "warn"), doubt) if doubt else Markup()
 
 
-def confusion_html(confusion: Confusion) -> Markup:
+def confusion_html(confusion: Confusion, store: History) -> Markup:
     classes, counts, shares = confusion.classes, confusion.counts, confusion.shares
     roomy = len(classes) <= MOST_COUNTED
 
@@ -102,9 +102,9 @@ def confusion_html(confusion: Confusion) -> Markup:
     )
     template = (
         '<div class="scroll"><table class="confusion{}"><thead><tr><th>True ↓ Predicted →</th>{}'
-        '<th class="total">Rows</th></tr></thead><tbody>{}</tbody></table></div>'
+        '<th class="total">{}</th></tr></thead><tbody>{}</tbody></table></div>'
     )
-    return html(template, "" if roomy else " tight", head, body)
+    return html(template, "" if roomy else " tight", head, "Weight" if store.schema.one("weight") else "Rows", body)
 
 
 def _rows(total: float) -> str:
