@@ -127,7 +127,8 @@ class ClassCalibrator:
             lines = np.nan_to_num(rows.predictions, nan=size).clip(0, len(confusion) - 1).astype(np.intp)
             chances[:, : confusion.shape[1]] = confusion[lines]
         if width and ("curve0" in arrays or (honest and not arrays)):
-            scored, signal = np.zeros_like(chances), _signal(rows.scores, honest)
+            scored: Floats = np.zeros_like(chances)
+            signal = _signal(rows.scores, honest)
             scored[:, : len(arrays.get("shares", ()))] = arrays.get("shares", 0)
             for code in range(width):
                 curve = arrays.get(f"curve{code}")

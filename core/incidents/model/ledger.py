@@ -74,7 +74,7 @@ class Ledger:
         return [one for one in self._accounts.values() if one.incident.closed is None]
 
     def _account(self, incident: Incident, first: int, history: History) -> Account:
-        standing = [one.incident.id for one in (*self._open_accounts, *self._own.open)]
+        standing = [*(one.incident.id for one in self._open_accounts), *(one.incident.id for one in self._own.open)]
         usual = usual_windows(history, first, standing) if incident.is_page else incident.compared_with
         return Account(incident, first, usual)
 
