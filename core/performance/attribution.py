@@ -76,6 +76,8 @@ def why_it_fell(
     conditions = [one.condition.text(variables[one.condition.column]) for one in slices]
 
     sentences = _causes(metric, split, common.moved, is_clear=fall**2 > Z**2 * (before.variance + after.variance))
+    if not split.is_comparable and (clock := _clock(features, inputs, is_now)):
+        sentences.append(f"{clock} only counts up, as a clock does. If your model does not use it, --ignore it.")
     if not len(inputs):
         sentences.append("No inputs are logged, so rows count as alike if the model gave them like answers.")
     for index, (one, text) in enumerate(zip(slices, conditions, strict=True)):
@@ -117,6 +119,14 @@ def _joined(usual: Scored, now: Scored) -> Scored:
         return Scored(task, side.labels, side.predictions, scores, side.confidences, side.weights)
 
     return Scored.join([widened(usual), widened(now)])
+
+
+def _clock(features: Features, inputs: Ints, is_now: Bools) -> str | None:
+    """The name of a number that rises on both sides and never falls. It alone leaves them no inputs in common."""
+    steps = np.diff(features.values[:, inputs], axis=0)
+    rises = np.minimum(*((steps[side] > 0).sum(axis=0) for side in (~is_now[1:], is_now[:-1])))
+    found = (features.variables[column] for column in inputs[(rises > 1) & (steps >= 0).all(axis=0)])
+    return next((one_line(variable.source) for variable in found if variable.categories is None), None)
 
 
 def _standardised(values: Floats) -> Floats:

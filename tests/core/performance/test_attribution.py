@@ -106,11 +106,20 @@ def test_a_counter_does_not_hide_a_changed_rule():
     assert why("accuracy", usual, now)["rule"] >= 0.8
 
 
+def test_a_counter_that_goes_with_the_errors_is_named_as_a_clock():
+    (rows, features), now = side(1, even), side(2, lambda x, site: 0.3)
+    order = np.argsort(rows.labels != rows.predictions, kind="stable")
+    usual = rows.take(order), features.take(order)
+    usual[1].values[:, 2], now[1].values[:, 2] = np.arange(1500), np.arange(1500, 3000)
+    assert why("accuracy", usual, now)["sentences"][2].startswith("x2 only counts up")
+
+
 def test_an_important_input_that_left_its_range_is_named_as_such():
     usual, now = side(1, even), side(2, lambda x, site: 0.3)
     now[1].values[:, 0] += 100
     found = why("accuracy", usual, now)
     assert found["inputs"] == 1 and "unlike nearly all usual ones (x0 moved most)" in found["sentences"][0]
+    assert "clock" not in " ".join(found["sentences"])
 
 
 def test_the_models_outputs_are_no_inputs():
