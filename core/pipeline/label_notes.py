@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from ..arrays import Bools, Floats
 from ..settings import Settings
 from ..sources.buffers import Cells, from_numpy, string, to_numpy
-from ..sources.ids import IdMatcher, id_keys
+from ..sources.ids import IdMatcher, id_keys, share_key
 from ..store.loose import read_loose
 from ..store.paths import is_there
 from ..store.reader import Store
@@ -19,6 +19,7 @@ from ..store.silence import stream_end
 from ..windows.window import REFERENCE
 from ..wording import counted, listed, shown
 from .label_tables import given_labels, label_columns
+from .outcome import Outcome
 
 EXAMPLES = 3
 MOST_STEMS = 20
@@ -26,12 +27,14 @@ MOST_STEMS = 20
 MOSTLY = 0.9
 
 
-def stored_label_notes(store: Path, settings: Settings) -> list[str]:
+def stored_label_notes(store: Path, settings: Settings, outcome: Outcome) -> list[str]:
     """How the labels file fits the rows that a store, or all its segments, hold after a run."""
     if settings.labels is None or not is_there(settings.labels):
         return []
     stores = [Store(path) for path in (list_segments(store).values() if settings.by else [store])]
     labels, notes = given_labels(settings, stores[0].schema) if stores else (pa.table({}), [])
+    if stores and not settings.label_time:
+        notes = [*notes, *_passed_on(outcome, labels["id"])]
     if not len(labels):
         return notes
     audit, name = LabelAudit(labels), label_columns(stores[0].schema)[0].name
@@ -41,6 +44,24 @@ def stored_label_notes(store: Path, settings: Settings) -> list[str]:
             audit.meet(rows[name])
     newest = max((stream_end(one)[1] or 0) for one in stores) if settings.label_time else None
     return [*notes, *audit.notes(newest)]
+
+
+def _passed_on(outcome: Outcome, given: Cells) -> Iterator[str]:
+    """A note on the run's rows that got the label which an earlier file gave to an earlier row."""
+    found: list[str] = []
+    for part in (part for part in outcome.segments.values() or [outcome] if part.windows):
+        store = Store(part.store)
+        new = [table for number in part.windows if (table := store.table(number, "arrivals")) is not None]
+        if not new or not len(kept := (joined := pa.concat_tables(new)).filter(~share_key(joined["id"], given))):
+            continue
+        earlier = (store.table(number, "arrivals", ["id", "label"]) for number in range(REFERENCE, part.windows[0]))
+        for table in filter(None, earlier):
+            found += kept.join(table, ["id", "label"], join_type="left semi")["id"].to_pylist()
+    if found:
+        yield (
+            f"New rows repeat {counted(len(set(found)), 'id')} of earlier ones, such as {shown(min(found))}, and got "
+            "the labels that those had. If they are other cases, give each row an id of its own."
+        )
 
 
 class LabelAudit:

@@ -120,6 +120,7 @@ def test_a_kept_label_goes_to_a_later_row_with_its_id_as_one_in_the_file_does(jo
     ids = [*NUMBERS[:150], *NUMBERS[100:130], *NUMBERS[180:]]
     assert join(ids, [*NUMBERS[100:150], *NUMBERS[180:]], "one file")[0] == [1, 1]
     join(ids[:150], NUMBERS[100:150])
-    assert join(ids, NUMBERS[180:])[0] == [1, 1]
+    coverage, [note] = join(ids, NUMBERS[180:])
+    assert coverage == [1, 1] and "New rows repeat 30 ids of earlier ones, such as '100'" in note
     assert result_bytes(tmp_path / "s") == result_bytes(tmp_path / "one file")
     assert not driftscope.run(tmp_path / "rows.csv", tmp_path / "s").computed
