@@ -92,8 +92,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--nannyml", metavar="PYTHON")
+    parser.add_argument("--only", default="", help="a part of the names of the streams to run")
     options = parser.parse_args()
-    for case in cases(options.data):
+    for case in (case for case in cases(options.data) if options.only in case[0]):
         with tempfile.TemporaryDirectory() as folder:
             compare(*case, options.nannyml, Path(folder))
 

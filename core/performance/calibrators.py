@@ -190,12 +190,12 @@ class NumberCalibrator:
         return Outcomes(1.0 * rows.is_answered[:, None] * self.arrays["chances"], numbers)
 
     def target(self, rows: Scored, outcomes: Outcomes) -> Target:
-        """Each absolute error as a multiple of the expected one."""
+        """Each absolute error as a multiple of the mean one. So large ones count most, as they do in the metrics."""
         size, variance = self.arrays["spread"]
-        ratios = np.abs(rows.labels - rows.predictions) / np.maximum(outcomes.errors(rows.predictions), 1e-100)
-        return Target(
-            ratios.clip(0, 1e6), np.ones(len(rows)), np.full(len(rows), variance / max(size, 1e-9) ** 2 + 0.1)
-        )
+        usual = self.arrays["sizes"][1].mean()
+        mean = np.fmax(outcomes.errors(rows.predictions) / usual, SUREST)
+        observed = (np.abs(rows.labels - rows.predictions) / usual).clip(0, 1e6)
+        return Target(observed, mean, mean**2 * (variance / max(size, 1e-9) ** 2 + 0.1))
 
     def is_unknown(self, rows: Scored) -> Bools:
         return np.zeros(len(rows), bool)

@@ -65,7 +65,7 @@ def _inputs(rows: Scored, features: Features) -> Floats:
 
 
 def _target(calibrator: Calibrator, rows: Scored) -> Target:
-    """The trees give a change of the mean in units of this variance. For numbers, that is a ratio less 1."""
+    """The trees give a change of the mean in units of this variance. For numbers, that is the mean itself."""
     target = calibrator.target(rows, calibrator.outcomes(rows))
     return target._replace(variance=target.mean) if rows.task.numeric else target
 
