@@ -36,7 +36,8 @@ BACKTESTS, BACKTEST_ROWS = 16, 100
 """The lesson's rows are cut into up to so many stretches of at least so many rows, for a first excess."""
 LEAST_EXCESS, UNCHECKED_EXCESS = 0.02**2, 0.1**2
 """In units of √(M(1 − M)) for a share M, and of M for a loss: 0.8 and 4 points at an accuracy of 80%."""
-MOST_GROWTH = 8
+MOST_GROWTH, MOST_AHEAD = 8, 1
+"""Without labels the excess grows at most so many times, and ageing stops after so many lengths of the lesson."""
 MISSED_BY = 3.3
 """An estimate that was off by so many standard deviations puts the next one in doubt."""
 UNKNOWN_SHARE = 0.25
@@ -49,6 +50,8 @@ class TrackRecord:
     excess: dict[str, float] = field(default_factory=dict)
     persistence: float = 0.0
     """The correlation of one stretch's error with the next one's. Errors that persist add up while no labels come."""
+    wander: float = 0.0
+    """For numbers: the share of the errors' mean square that was a slowly moving bias."""
     unchecked_rows: int = 0
     miss: str | None = None
 
@@ -71,6 +74,8 @@ class Estimator:
         self._bins, self._record = _bin_sums(self._calibrator.target(rows, outcomes), recency), TrackRecord()
         stretches = fold_slices(len(rows), min(max(len(rows) // BACKTEST_ROWS, 1), BACKTESTS))
         tests = [_backtest(rows.take(at), outcomes.take(at)) for at in stretches]
+        if rows.task.numeric:
+            self._record.wander = _wander(rows, outcomes, stretches)
         for name in sorted({name for test in tests for name in test}):
             errors, luck = np.array([test[name][:2] for test in tests if name in test]).T
             self._record.excess[name] = float(np.mean(errors**2 - luck)) if len(errors) > 1 else 0.0
@@ -86,7 +91,17 @@ class Estimator:
 
     def _plain(self, rows: Scored, features: Features) -> tuple[Floats, Outcomes]:
         shifts = np.zeros(len(rows)) if self.lesson is None else self.lesson.shifts(rows, features)
-        return shifts, self._calibrator.outcomes(rows, shifts)
+        return shifts + self._ageing, self._calibrator.outcomes(rows, shifts + self._ageing)
+
+    @property
+    def _ageing(self) -> float:
+        """The logarithm of the factor by which errors are expected to have grown since the last labels.
+
+        A bias that wandered goes on wandering, and either way that adds to the errors. A random walk that showed the
+        variance w over L rows moves by a further 6w·h/L in h rows.
+        """
+        ahead = 0 if self.lesson is None else min(self._record.unchecked_rows / self.lesson.rows, MOST_AHEAD)
+        return float(np.log1p(6 * self._record.wander * ahead) / 2)
 
     def _corrected(self, rows: Scored, shifts: Floats, plain: Outcomes) -> Outcomes:
         """The bins count only as far as they exceed their own noise, as in James and Stein's estimator."""
@@ -118,7 +133,7 @@ class Estimator:
             return UNCHECKED_EXCESS * (4 if name in LOSSES else 1)
         stretches = record.unchecked_rows / self.lesson.rows * BACKTESTS
         growth = min(1 + max(record.persistence, 0) ** 2 * stretches, MOST_GROWTH)
-        return LEAST_EXCESS + max(record.excess.get(name, 0), 0) * growth
+        return LEAST_EXCESS + max(record.excess.get(name, 0), 0) * growth + self._ageing**2
 
     def learn(self, rows: Scored, features: Features, metric: str) -> None:
         """Take in judged rows that the lesson has not seen."""
@@ -167,6 +182,15 @@ class Estimator:
         self.lesson = Lesson.load(parts["lesson"]) if "lesson" in parts else None
         self._bins, meta = parts["estimator"].arrays["bins"], parts["estimator"].meta
         self._record = TrackRecord(**{**meta, "excess": dict(meta["excess"])})
+
+
+def _wander(rows: Scored, outcomes: Outcomes, stretches: list[slice]) -> float:
+    """The covariance of one stretch's bias with the next one's, which noise does not reach, less its standard error."""
+    errors = (rows.labels - rows.predictions) / np.maximum(outcomes.errors(rows.predictions), 1e-100)
+    biases = np.array([errors[at].mean() for at in stretches]) - errors.mean()
+    if len(biases) < BACKTESTS / 2 or not errors.any():
+        return 0.0
+    return max(float(np.mean(biases[1:] * biases[:-1]) - biases.var() / np.sqrt(len(biases))) / np.mean(errors**2), 0.0)
 
 
 def _bins_of(target: Target) -> Ints:

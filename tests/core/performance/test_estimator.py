@@ -102,3 +102,12 @@ def test_stored_trees_find_what_is_there_and_nothing_in_noise():
     trees, _ = Trees.fit(values, np.array([1]), signal + noise / 5, np.ones(3000))
     assert np.abs(trees.output(values) - signal).mean() < 0.05
     assert np.abs(Trees.fit(values, np.array([1]), noise, np.ones(3000))[1]).mean() < 0.02
+
+
+@pytest.mark.parametrize("wander", [0, 1])
+def test_errors_are_expected_to_grow_only_if_their_bias_wandered(wander):
+    rng, estimator = np.random.default_rng(6), Estimator()
+    rows, features = stream("numbers", 4000, rng)
+    estimator.teach(replace(rows, labels=rows.labels + wander * np.linspace(-2, 2, 4000)), features, "mae")
+    first, *_, last = (estimate(estimator, rows.take(slice(1000)), features.take(slice(1000)))["mae"] for _ in range(5))
+    assert last.value / first.value > 1.1 if wander else last.value == pytest.approx(first.value, rel=0.02)
