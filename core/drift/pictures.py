@@ -35,7 +35,9 @@ EDGE, EDGE_Z, LEAST_SHARE = 0.02, 4.0, 0.08
 NEAR_EDGE = 0.1
 """Images that resemble each other do so by their quality if half of them lie this near to one end."""
 GRAINY = 0.4
-"""For grain this share is enough, even within the usual range: a new subject seldom has more."""
+"""For grain this share is enough, even within the usual range."""
+EVENLY_GRAINY = 0.25
+"""Then this share must also have much grain for their sharpness. Noise lies evenly; a subject's detail has edges."""
 NEARLY_AS_MANY = 0.6
 FAMILIAR = 0.4
 """Images that are more novel than less of the reference than this are of a kind that it has."""
@@ -64,6 +66,10 @@ class _Shift:
         values = self.side * self.now
         rows = np.flatnonzero(values > np.quantile(self.side * self.before, 1 - edge))
         return rows[np.argsort(-values[rows], kind="stable")]
+
+    def share_of(self, rows: Ints, edge: float) -> float:
+        """How many of these images lie `beyond` the edge."""
+        return float(np.isin(rows, self.beyond(edge)).mean()) if len(rows) else 0.0
 
     @property
     def known(self) -> Floats:
@@ -94,12 +100,12 @@ def picture_change(
     gathered = gathering.rows if gathering.rows is not None and gathering.z >= SUSPECT_Z else np.empty(0, np.int64)
 
     def explains(shift: _Shift) -> bool:
-        least = GRAINY if shift.name == "grain" else 0.5
-        return len(gathered) > 0 and np.isin(gathered, shift.beyond(NEAR_EDGE)).mean() >= least
+        return shift.share_of(gathered, NEAR_EDGE) >= (GRAINY if shift.name == "grain" else 0.5)
 
-    sentences = []
+    sentences, share = [], gathering.share
     rows: Ints = np.empty(0, np.int64)
-    if clear := [shift for shift in shifts if shift.is_clear]:
+    clear = [shift for shift in shifts if shift.is_clear]
+    if clear := clear or [shift for shift in shifts if shift.share_of(gathered, EDGE) >= 0.5]:
         most = max(shift.share for shift in clear)
         shift = next(shift for shift in clear if shift.share >= NEARLY_AS_MANY * most)
         rows = shift.beyond(EDGE)
@@ -109,10 +115,11 @@ def picture_change(
         )
         if not len(gathered) or any(map(explains, clear)):
             return PictureChange(sentences, "quality", rows)
-        gathered = gathered[~np.isin(gathered, rows)]
-    elif any(shift.name == "grain" and explains(shift) for shift in shifts):
+        others = ~np.isin(gathered, rows)
+        gathered, share = gathered[others], share * float(others.mean())
+    elif _look_noisy(shifts, gathered):
         sentence = (
-            f"The picture quality of {source} has changed: at least {percent(gathering.share)} of the images look "
+            f"The picture quality of {source} has changed: at least {percent(share)} of the images look "
             f"noisy, such as {_examples(paths, gathered)}."
         )
         return PictureChange([sentence], "quality", gathered)
@@ -121,11 +128,11 @@ def picture_change(
         what = "new content" if is_new else "more of a familiar kind of image"
         rarity = "rare or absent" if is_new else "less common"
         sentences.append(
-            f"{source} has {what}: at least {percent(gathering.share)} of the images are of a kind that is {rarity} "
+            f"{source} has {what}: at least {percent(share)} of the images are of a kind that is {rarity} "
             f"in the reference, such as {_examples(paths, gathered)}."
         )
         if not clear:
-            sentences.append("Their size, brightness, colour, contrast, noise and sharpness are in the usual range.")
+            sentences.append("Most have a usual size, brightness, colour, contrast, noise and sharpness.")
         return PictureChange(sentences, "uncovered" if is_new else "proportions", np.union1d(rows, gathered))
     for shift in shifts:
         found = leads.get(measures[shift.name], ())
@@ -133,10 +140,20 @@ def picture_change(
             level = against(shift.known.mean(), shift.before.mean())
             sentence = (
                 f"The picture quality of {source} has changed a little: the images are {shift.words}, "
-                f"such as {_examples(paths, shift.beyond(0.5))}. Their {shift.name} averages {level}."
+                f"such as {_examples(paths, shift.beyond(1))}. Their {shift.name} averages {level}."
             )
             return PictureChange([sentence], "quality", shift.beyond(NEAR_EDGE))
     return None
+
+
+def _look_noisy(shifts: list[_Shift], rows: Ints) -> bool:
+    named = {shift.name: shift for shift in shifts}
+    if "grain" not in named:
+        return False
+    grain, sharpness = named["grain"], named["sharpness"]
+    now, before = grain.now / np.maximum(sharpness.now, 1e-6), grain.before / np.maximum(sharpness.before, 1e-6)
+    evenness = _Shift("grain", 1, now, before)
+    return grain.share_of(rows, NEAR_EDGE) >= GRAINY and evenness.share_of(rows, NEAR_EDGE) >= EVENLY_GRAINY
 
 
 def _shifts(detector: Detector, measures: dict[str, int], values: Floats) -> Iterator[_Shift]:

@@ -1,8 +1,13 @@
 import re
+from types import SimpleNamespace
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from driftscope.core.decisions import Decision
+from driftscope.core.drift import row_statistics
+from driftscope.core.drift.new_content import Gathering
+from driftscope.core.drift.pictures import picture_change
 from driftscope.core.pipeline.deciding import preview
 from driftscope.core.pipeline.run import run
 from driftscope.core.store.reader import Store
@@ -48,3 +53,48 @@ def test_accepted_content_is_new_no_more(store):
     accepted = Decision(window=1, action="accept-reference", rows=tuple(range(200, 260)))
     assert store.summary(2).alarm
     assert not any("new content" in reason for reason in preview(store, [accepted], windows=2).summary(2).reasons or ())
+
+
+def measures(count):
+    """Evenly spread, with grain at a tenth of the sharpness or somewhat more."""
+    rng = np.random.default_rng(count)
+    grain = rng.permutation(np.linspace(0.005, 0.015, count))
+    return {"width": np.full(count, 96.0), "grain": grain, "sharpness": grain * rng.uniform(6, 10, count)}
+
+
+def told(before, now, alike=0, leads=None):
+    """The change of a window whose first images are `alike`."""
+    variables = [SimpleNamespace(name=f"path: {name}") for name in before]
+    detector = SimpleNamespace(variables=variables, reference=SimpleNamespace(values=np.array([*before.values()])))
+    count = len(now["width"])
+    gatherings = {"path": Gathering(8.0, np.arange(alike), alike / count, 0.9)} if alike else {}
+    results = SimpleNamespace(gatherings=gatherings, test=[row_statistics.Test.MEAN], z=[8.0])
+    paths = pa.array([f"pictures/{row}.png" for row in range(count)])
+    return picture_change(detector, results, leads or {}, "path", np.column_stack([*now.values()]), paths)
+
+
+@pytest.mark.parametrize(("sharpness", "words"), [(0.12, "new content"), (0.05, "look noisy")])
+def test_a_detailed_subject_is_told_from_noise(sharpness, words):
+    now = measures(300)
+    now["grain"][:60], now["sharpness"][:60] = 0.0145, sharpness
+    assert words in told(measures(1000), now, alike=60).sentences[0]
+
+
+def test_a_few_blurred_images_are_no_new_content():
+    now = measures(300)
+    now["grain"][:12] = now["sharpness"][:12] = 0.001
+    change = told(measures(1000), now, alike=12)
+    assert change.kind == "quality" and len(change.sentences) == 1 and "blurrier" in change.sentences[0]
+
+
+def test_images_of_changed_quality_do_not_count_as_new_content_too():
+    now = measures(300)
+    now["width"][40:120] = 200
+    assert "at least 13%" in told(measures(1000), now, alike=60).sentences[1]
+
+
+def test_a_mean_that_rose_to_the_commonest_value_has_examples():
+    before = measures(1000)
+    before["width"][:300] = 64
+    sentence = told(before, measures(300), leads={0: [0]}).sentences[0]
+    assert "wider" in sentence and len(examples(sentence)) == 3
