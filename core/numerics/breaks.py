@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import qr
 
 from ..arrays import Bools, Floats
 from .autoregression import Memory, inverse_gram
@@ -29,9 +30,10 @@ TREND = Break(0, BEND)
 
 def design_of(breaks: Sequence[Break], points: int) -> Floats:
     """A constant, and a column for each break."""
-    places, kinds = np.array([Break(0, STEP), *breaks]).T
-    since = np.maximum(np.arange(1.0, points + 1)[:, None] - places, 0)
-    return np.where(kinds == STEP, since > 0, since)
+    design = np.zeros((points, len(breaks) + 1), order="F")
+    for number, (at, kind) in enumerate([Break(0, STEP), *breaks]):
+        design[at:, number] = 1 if kind == STEP else np.arange(1, points - at + 1)
+    return design
 
 
 def least_stretch(points: int) -> int:
@@ -47,6 +49,7 @@ class BreakSearch:
         self._shocks, self._gap = memory.shocks(series), least_stretch(len(series))
         step = np.cumsum(np.pad(memory.filters[-1], (0, self.points))[: self.points])
         self._responses = np.array([step, np.cumsum(step)])
+        self._norms = _paired_norms(self._responses, [0])[0]
 
     def grown(self, breaks: Sequence[Break], kinds: Sequence[int], least_gain: float) -> list[Break]:
         """With the best further break, again and again. Two that undo each other are also tried together."""
@@ -57,10 +60,10 @@ class BreakSearch:
         norms = _paired_norms(self._responses[list(kinds)], lengths)
         room = norms.copy()
         for vector in basis.T:
-            room -= _paired(self._products(vector)[list(kinds)], lengths) ** 2
+            room -= _paired(self._products(vector, kinds), lengths) ** 2
         while len(breaks) < min(MOST_BREAKS, self.points // (self._gap + 1)):
             free = self._free(breaks)[list(kinds)]
-            gains = _paired(self._products(left)[list(kinds)], lengths) ** 2 / np.maximum(room, 1e-9 * norms)
+            gains = _paired(self._products(left, kinds), lengths) ** 2 / np.maximum(room, 1e-9 * norms)
             gains[0] *= free
             for number, length in enumerate(lengths[1:], 1):
                 gains[number, :, :-length] *= 0.6 * (free[:, :-length] & free[:, length:])
@@ -73,7 +76,7 @@ class BreakSearch:
                 vector = vector - basis @ (basis.T @ vector)
                 vector /= max(np.linalg.norm(vector), 1e-12)
                 basis, left = np.column_stack([basis, vector]), left - vector * (vector @ left)
-                room -= _paired(self._products(vector)[list(kinds)], lengths) ** 2
+                room -= _paired(self._products(vector, kinds), lengths) ** 2
                 breaks.append(new)
         return sorted(breaks)
 
@@ -114,19 +117,21 @@ class BreakSearch:
     def profiles(self, breaks: Sequence[Break]) -> Floats:
         """For each break and place, what the break would gain there beside the others. 0 beyond its neighbours."""
         design = self._design(breaks)
-        basis, inverse = np.linalg.qr(design)[0], inverse_gram(design)
-        own = (design @ inverse / np.sqrt(inverse.diagonal()))[:, 1:].T
-        norms = _paired_norms(self._responses, [0])[0]
-        room = norms - np.square(self._products(basis.T)).sum(axis=1)
-        left, along = self._products(self._shocks - basis @ (basis.T @ self._shocks)), self._products(own)
+        inverse, (basis, triangle) = inverse_gram(design), qr(design, mode="economic", check_finite=False)
+        own = (triangle @ inverse / np.sqrt(inverse.diagonal()))[:, 1:].T  # What only each break adds, in the basis.
+        kinds = [STEP, BEND] if any(one.kind == BEND for one in breaks) else [STEP]
+        spanned, explained = self._products(basis.T, kinds), basis.T @ self._shocks
+        room = self._norms[kinds] - np.einsum("kbp,kbp->kp", spanned, spanned)
+        left = self._products(self._shocks - basis @ explained, kinds)
         profiles = np.zeros((len(breaks), self.points))
         for number, (at, kind) in enumerate(breaks):
             alike = [one.at for one in breaks if one.kind == kind and one != TREND]
             low = max((other + self._gap for other in alike if other < at), default=self._first)
             high = min((other for other in alike if other > at), default=self.points) - self._gap + 1
             near = slice(min(low, at), max(high, at + 1)) if at else slice(0, 0)
-            products = left[kind, near] + along[kind, number, near] * (own[number] @ self._shocks)
-            rooms = np.maximum(room[kind, near] + along[kind, number, near] ** 2, 1e-12 * norms[kind, near])
+            along = own[number] @ spanned[kind, :, near]
+            products = left[kind, near] + along * (own[number] @ explained)
+            rooms = np.maximum(room[kind, near] + along**2, 1e-12 * self._norms[kind, near])
             profiles[number, near] = products**2 / rooms
         return profiles
 
@@ -151,13 +156,17 @@ class BreakSearch:
     def _design(self, breaks: Sequence[Break]) -> Floats:
         return self.memory.shocks(design_of(breaks, self.points))
 
-    def _products(self, vectors: Floats) -> Floats:
-        """Of vectors of shocks, along the last axis, with those of a step and of a bend at every place."""
+    def _products(self, vectors: Floats, kinds: Sequence[int]) -> Floats:
+        """Of vectors of shocks, along the last axis, with those of a break of each kind at every place."""
         back = vectors.copy()
         for lag, weight in enumerate(self.memory.filters[-1][1:], 1):
             back[..., :-lag] += weight * vectors[..., lag:]
-        steps = np.cumsum(back[..., ::-1], axis=-1)
-        return np.array([steps, np.cumsum(steps, axis=-1)])[..., ::-1]
+        products = np.empty((len(kinds), *back.shape))
+        for number, kind in enumerate(kinds):
+            sums = np.cumsum(back[..., ::-1], axis=-1, out=products[number, ..., ::-1])
+            if kind == BEND:
+                np.cumsum(sums, axis=-1, out=sums)
+        return products
 
     def _free(self, breaks: Sequence[Break]) -> Bools:
         """For each kind, the places that are not too near an end or a break of that kind."""
