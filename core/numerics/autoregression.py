@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.fft import dct, rfft
 from scipy.optimize import brentq
 from scipy.special import fdtri, gammaln
 
@@ -21,6 +22,8 @@ TURNS = 3
 TAIL_FREEDOMS = (4, 1)
 ORDER_COST, TAIL_COST = 6.0, 6.0
 """The deviance that each order beyond the first must gain, and that Student's shocks must gain on Gaussian ones."""
+SLOW_MEMORIES, WHITE_VARIANCES = (0.7, 0.85, 0.95), (0.25, 0.5, 1, 2, 4)
+"""The grid for a first-order autoregression under white noise, whose variance is in units of the shocks'."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,7 @@ class Memory:
 
     def shocks(self, series: Floats) -> Floats:
         """What the past does not foretell, along the first axis. The first points are scaled to the same variance."""
-        shocks = series.copy()
+        shocks = series.copy(order="K")
         for lag, weight in enumerate(self.filters[-1][1:], 1):
             shocks[lag:] += weight * series[:-lag]
         kept = 1.0
@@ -119,6 +122,23 @@ def regress(series: Floats, design: Floats, limits: NoiseLimits, memory: Memory)
             break
     shocks = memory.shocks(noise)
     return Regression(coefficients, memory, shocks, memory.deviances(shocks, limits.least_variance))
+
+
+def white_noise_gain(series: Floats, memory: Memory) -> float:
+    """The deviance that a slow autoregression under white noise gains on `memory`, which takes many orders to mimic it.
+
+    Both are Whittle's, in the cosine basis.
+    """
+    points = len(series)
+    power, cosines = dct(series, norm="ortho")[1:] ** 2, np.cos(np.pi * np.arange(1, points) / points)
+
+    def deviance(spectra: Floats) -> float:
+        return float(np.min((points - 1) * np.log((power / spectra).mean(axis=-1)) + np.log(spectra).sum(axis=-1)))
+
+    slow = np.array(SLOW_MEMORIES)[:, None, None]
+    rivals = 1 / (1 + slow**2 - 2 * slow * cosines) + np.array(WHITE_VARIANCES)[:, None]
+    own = np.abs(rfft(memory.filters[-1], 2 * points)[1:points]) ** -2
+    return deviance(own) + ORDER_COST * max(len(memory.partials) - 1, 0) - deviance(rivals)
 
 
 def random_walk_chance(series: Floats) -> float:

@@ -18,12 +18,15 @@ from scipy.ndimage import median_filter
 from scipy.special import gammaln
 
 from ..arrays import Floats
-from .autoregression import Memory, NoiseLimits, Regression, regress
+from .autoregression import Memory, NoiseLimits, Regression, regress, white_noise_gain
 from .breaks import BEND, STEP, TREND, Break, BreakSearch, design_of, least_stretch
 
 STEP_COST, BEND_COST, TREND_COST = 2.5, 3.0, 5.0
 SLOPES_COST = 5.0
 """Paid once by a course that slopes anywhere, since a random walk often seems to."""
+WHITE_COST, WHITE_COST_OF_ONE = 1.0, 6.0
+"""What the level line pays for white noise on top of its own. Against a single break it pays more, or clear steps in
+short series would be lost."""
 PROPOSED = 0.7
 """A break is proposed if it gains this share of its cost. Its noise still holds the other changes."""
 WILD = 3.0
@@ -91,6 +94,11 @@ class Segmentation:
         reached = [self._thinned(course) for start in plain for course in self._proposals(start)]
         best = max([*plain, *reached], key=lambda course: course.score)
         return self._polished(best) if best.score > 0 else best
+
+    def score_under_white_noise(self, course: Course) -> float:
+        """A course's score if the level line may also wander slowly under white noise, which looks like steps."""
+        cost = WHITE_COST_OF_ONE if len(course.breaks) == 1 else WHITE_COST
+        return course.score - max(white_noise_gain(self.series, self.level.fit.memory) - cost, 0)
 
     def variance(self, course: Course) -> float:
         """Of a course's shocks."""

@@ -19,11 +19,9 @@ from .findings import LEAST_ROWS
 from .partings import Gap
 from .search import ChangePoint
 from .shape import Shape
-from .signal_fit import SignalFit
+from .signal_fit import SHORT, SignalFit
 from .signals import Signal, Signals, jitter
 
-SHORT = 1_000
-"""Up to so many rows, every row is a point, and all signals are fitted. Beyond, only levels, spreads and outages."""
 COARSE_POINTS, FINE_POINTS, ALL_FINE_POINTS = 400, 5_000, 100_000
 SHARES = {"course": 0.65, "travel": 0.2, "other signals": 0.15}
 """Of alpha."""

@@ -14,6 +14,10 @@ from .signals import Signal, Signals, centred_ranks
 
 PARAMETER_COST = 4.0
 """In deviance. A ramp counts as three, a bend as two, and a step as three, since its place fits the noise too."""
+SHORT = 1_000
+"""Up to so many rows, every row is a point, and all signals are fitted. Beyond, only levels, spreads and outages."""
+WILDEST = 1e30
+"""In median distances from the median. Beside a greater value, the squares of all others would be 0."""
 OUTAGE = 2
 """Values that are missing for longer than so many points at a time are news, however often that happens."""
 
@@ -25,8 +29,10 @@ class SignalFit:
         self.signals, self.signal = signals, signal
         self.rows: Ints = np.flatnonzero(~np.isnan(values))
         self._centre = float(np.median(values[self.rows]))
-        self._unit = float(np.abs(values[self.rows] - self._centre).max())
-        self.values = (values[self.rows] - self._centre) / self._unit
+        centred = values[self.rows] - self._centre
+        distances = np.abs(centred[centred != 0])
+        self._unit = min(float(distances.max()), WILDEST * float(np.quantile(distances, 0.5, method="lower")))
+        self.values = np.clip(centred, -self._unit, self._unit) / self._unit
         # A block's size is odd, so that its median lies on one side of an edge within it.
         self._size = -(-len(self.rows) // most_points) | 1
         self._skipped = len(self.rows) % self._size
@@ -42,7 +48,8 @@ class SignalFit:
 
     def holds(self, alpha: float) -> bool:
         """Whether the course beats a level line, also in a count of high points, which no wild or rare value sways."""
-        if self.best.score <= -2 * np.log(alpha):
+        bar, short = -2 * np.log(alpha), self.is_level and len(self.values) <= SHORT
+        if self.best.score <= bar or (short and self.segmentation.score_under_white_noise(self.best) <= bar):
             return False
         line = self.best.line
         middles = np.array([line.mean(), *((line[at - 1] + line[at]) / 2 for at, _ in self.best.breaks if at)])
