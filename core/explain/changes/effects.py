@@ -1,5 +1,6 @@
 """What a change did to each column, told by a statistic that shows it."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import SupportsFloat
@@ -11,7 +12,7 @@ from ..values import Values, correlation, usual_range
 from .cycles import Seasons
 from .findings import ColumnEffect
 from .search import ChangePoint
-from .signals import Aspect, Signal, Signals, jitter
+from .signals import Aspect, Signal, Signals, deviation, jitter
 
 MOST_COLUMNS = 12
 PLAINER_IF_AT_LEAST = 1 / 3
@@ -131,7 +132,7 @@ class _Change:
             return effect, 0
         sides = list(map(_tamed, sides))
         level = _measured(effect, "level", [side.mean() for side in sides])
-        spread = _measured(effect, "spread", [side.std() for side in sides])
+        spread = _measured(effect, "spread", [deviation(side) for side in sides])
         steps = _measured(effect, "jitter", [np.nanmean(jitter(side)) for side in sides])
         chosen = {"level": level, "spread": spread, "jitter": steps}[effect.aspect]
         if chosen is steps and (_rise(spread) * np.sign(_rise(steps))) >= PLAINER_IF_MOVED * abs(_rise(steps)):
@@ -153,7 +154,7 @@ class _Change:
             if abs(_rise(level) - _rise(adjusted)) > AGREEMENT * abs(_rise(adjusted)):
                 chosen = adjusted
             size = _size(chosen.before, chosen.after, calm)
-        whole = _tamed(values[~np.isnan(values)]).std()
+        whole = deviation(_tamed(values[~np.isnan(values)]))
         return chosen, size if abs(_rise(chosen)) >= LEAST_OF_COLUMN * whole else 0
 
 
@@ -170,7 +171,7 @@ def _tamed(present: Floats) -> Floats:
 
 
 def _size(before: float, after: float, sides: Sequence[Floats]) -> float:
-    return abs(after - before) / max(float(np.sqrt(np.mean([side.var(dtype=float) for side in sides]))), 1e-300)
+    return abs(after - before) / max(math.hypot(*map(deviation, sides)) / math.sqrt(len(sides)), 1e-300)
 
 
 def _at_once(before: Floats, after: Floats) -> bool:

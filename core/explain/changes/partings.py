@@ -9,7 +9,7 @@ from ...arrays import Floats
 from ..values import correlation, usual_range
 from .findings import LEAST_ROWS, ColumnEffect
 from .search import ChangePoint
-from .signals import Signal, Signals
+from .signals import Signal, Signals, deviation
 
 NEAR = 3
 """The fewest rows on each side that say which column moved."""
@@ -23,10 +23,12 @@ class Gap:
         self._scale = np.nan
         if len(self._both) >= LEAST_ROWS:
             tamed = [np.clip(values[self._both], *usual_range(values[self._both])) for values in (one, other)]
-            self._scale = np.sign(correlation(tamed[0], tamed[1])) * tamed[0].std() / max(tamed[1].std(), 1e-300)
+            first, second = map(deviation, tamed)
+            if first and second:
+                self._scale = np.sign(correlation(tamed[0] / first, tamed[1] / second)) * first / second
         self._columns = one[self._both], other[self._both]
         self.values = one - self._scale * other
-        """All NaN if the two have too few rows in common."""
+        """All NaN if the two have too few rows in common, or one does not vary in them."""
 
     def blame(self, signals: Signals, steps: Sequence[ChangePoint]) -> Iterator[ChangePoint]:
         """Each step of the gap, as a step of the column that moved. Two that undo each other are of one column."""

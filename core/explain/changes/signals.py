@@ -43,6 +43,12 @@ def centred_ranks(data: Floats) -> Floats:
     return ranks
 
 
+def deviation(present: Floats) -> float:
+    """The standard deviation, also of values whose squares a float cannot hold."""
+    unit = float(np.abs(present).max()) or 1.0
+    return unit * float((present / unit).std(dtype=float))
+
+
 def jitter(data: Floats) -> Floats:
     """How far each value lies from the one before: a spread that no slow movement hides, and 0 for a stuck sensor."""
     return np.abs(np.diff(data, prepend=data.dtype.type(np.nan)))
