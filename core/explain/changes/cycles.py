@@ -15,6 +15,8 @@ MOST_CYCLES = 6
 LEAST_REPEATS = 3
 LEAST_SHARE = 0.02
 """The share of a signal's variance that a cycle must explain."""
+SWING_SHARE = 0.2
+"""The share of a level's variance from which a slow swing shows in its spread."""
 FEW_REPEATS = 12
 """Up to this many repeats, switching back and forth counts as so many changes, and not as a cycle."""
 FALSE_CYCLE_RATE = 1e-4
@@ -96,6 +98,15 @@ def find_cycles(clock: Floats, all_series: Callable[[], Iterable[Floats]]) -> li
             break
         cycles.append(found)
     return cycles
+
+
+def echoes_slow_swing(cycle: Cycle, clock: Floats, level: Floats) -> bool:
+    """Whether a cycle in a column's spread only marks the highs and lows of a swing in its `level` that is too slow to
+    be a cycle, as two years' seasons are. Taking it out would bend the level."""
+    if round(cycle.repeats / 2) >= LEAST_REPEATS:
+        return False
+    swing, own = (np.square(level @ _waves(clock, np.array([cycle.repeats / part]))).sum() for part in (2, 1))
+    return bool(swing > max(own, SWING_SHARE * len(level) / 2 * (level @ level)))
 
 
 def distinct_cycles(cycles: Sequence[Cycle]) -> list[Cycle]:

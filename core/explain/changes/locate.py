@@ -19,13 +19,13 @@ from ...sources.schema import TIME
 from ..stream import IndexedStream, Progress, StreamSample
 from .calendar import calendar_columns
 from .courses import Courses
-from .cycles import Cycle, Seasons, distinct_cycles, find_cycles
+from .cycles import Cycle, Seasons, distinct_cycles, echoes_slow_swing, find_cycles
 from .describe import describe
 from .effects import MOST_COLUMNS
 from .findings import LEAST_ROWS, Change, DriftPattern, Findings, Seasonality
 from .merging import joined, merge
 from .search import Blocks, ChangePoint, Search
-from .signals import Signals
+from .signals import Signal, Signals
 from .slow_drift import measure_slow_drift
 
 LEAST_FOR_WINDOWS = 400
@@ -97,8 +97,7 @@ def _analyse(
 ) -> tuple[tuple[Change, ...], dict[str, float], list[Cycle]]:
     """The changes, the columns that go on drifting with the size of their movement, and the cycles."""
     clock = _clock(sample)
-    overall = [signal for signal in signals.all if signal.within is None and signal.aspect != "relation"]
-    cycles = find_cycles(clock, lambda: map(signals.series, overall))
+    cycles = _cycles(signals, clock)
     seasons, stride = Seasons(clock, cycles), sample.total / len(signals)
     found, drifting = _search(signals, seasons, stride, alpha)
     if cycles and found:
@@ -106,6 +105,18 @@ def _analyse(
         found, drifting = _search(signals, seasons, stride, alpha)
     most_first = dict(sorted(drifting.items(), key=lambda pair: -pair[1]))
     return describe(stream, sample, signals, seasons, found), most_first, cycles
+
+
+def _cycles(signals: Signals, clock: Floats) -> list[Cycle]:
+    """Those of the signals of all rows, each with its signal's number among all signals."""
+    overall = [signal for signal in signals.all if signal.within is None and signal.aspect != "relation"]
+    cycles = []
+    for cycle in find_cycles(clock, lambda: map(signals.series, overall)):
+        signal = overall[cycle.signal]
+        of_spread = signal.aspect in ("spread", "jitter")
+        if not (of_spread and echoes_slow_swing(cycle, clock, signals.series(Signal(signal.column, "level")))):
+            cycles.append(Cycle(cycle.repeats, signals.all.index(signal)))
+    return cycles
 
 
 def _cuts(signals: Signals, found: Sequence[ChangePoint]) -> dict[str, list[int]]:

@@ -9,7 +9,7 @@ from scipy.special import stdtr
 from ...arrays import Floats, Ints
 from ...numerics.breaks import BEND, STEP, TREND, BreakSearch, design_of
 from ...numerics.change_points import Transition
-from ...numerics.outline import beside, outline
+from ...numerics.outline import BESIDE, beside, outline
 from .findings import ColumnEffect
 from .search import ChangePoint
 from .signal_fit import SignalFit
@@ -21,6 +21,8 @@ UNUSUAL = 3.0
 LONG, STORM, HELD = 400, 2.0, 60
 """Over more than so many rows, a step must be so many times the noise's great shocks; or so many times its deviation,
 over so many points on each side."""
+NEAR = 3
+"""The points that give the level before a sharp step, in noise that wanders."""
 FLAT = 0.2
 """A stretch is level if it moves by less than this share of the stretch that moves most."""
 
@@ -49,12 +51,10 @@ class Shape:
         for number, jump in jumps.items():
             if abs(jump) >= least and not self._is_storm(self._breaks[number].at, jump):
                 at = self._breaks[number].at
-                sides = zip(self._line[at - 1 : at + 1], beside(fit.points - self._line, at, self._breaks), strict=True)
-                before, after = fit.in_units(np.array([line + left.mean() for line, left in sides])).tolist()
-                effect = ColumnEffect(fit.signal.column, "level", None, None, before, after, self._course.slopes)
-                found = self._change(number, fit.step_at(at, *self._intervals[number]), effect)
-                exact = found.transition.latest - found.transition.earliest <= 2 * len(fit.values) / self._points + 6
-                yield found, bool(exact and jump**2 >= SHARP**2 * self._variance)
+                edge = fit.step_at(at, *self._intervals[number])
+                exact = edge.latest - edge.earliest <= 2 * len(fit.values) / self._points + 6
+                sharp = bool(exact and jump**2 >= SHARP**2 * self._variance)
+                yield self._change(number, edge, self._levels(at, jump, sharp)), sharp
 
     def bends(self, stride: float) -> Iterator[ChangePoint]:
         """Two bends between level stretches are one ramp. A row of the signal stands for `stride` of the stream."""
@@ -109,6 +109,14 @@ class Shape:
     @cached_property
     def _z(self) -> Floats:
         return np.sqrt(self._search.gains(self._breaks) / self._variance)
+
+    def _levels(self, at: int, jump: float, sharp: bool) -> ColumnEffect:
+        """On both sides of a step. Where the noise wanders, means over many points would hide a sharp step's size."""
+        fit, wanders = self._fit, sharp and self._course.fit.memory.persists
+        sides = beside(fit.points - self._line, at, self._breaks, NEAR if wanders else BESIDE)
+        levels = self._line[at - 1 : at + 1] + [side.mean() for side in sides]
+        before, after = fit.in_units(levels[0] + np.array([0, jump]) if wanders else levels).tolist()
+        return ColumnEffect(fit.signal.column, "level", None, None, before, after, self._course.slopes or wanders)
 
     def _is_storm(self, at: int, jump: float) -> bool:
         """A long series that wanders has great shocks too. A step is far greater, or holds a new level for long."""

@@ -97,3 +97,42 @@ def test_many_outages_do_not_crowd_out_another_fault():
     )
     shown, untold = findings.clearest(2)
     assert ({change.columns[0] for change in shown}, untold) == ({"a", "b"}, 5)
+
+
+def test_slow_noise_under_white_noise_seldom_yields_steps():
+    streams = (noise(seed, 200, 0.9) + 0.7 * noise(1_000 + seed, 200) for seed in range(100))
+    assert sum(driftscope.locate({"x": values}).verdict != "none" for values in streams) <= 2
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("unit", [1e160, 1e300])
+def test_values_whose_squares_overflow(unit):
+    step = 9 * (np.arange(80) >= 30)
+    findings = driftscope.locate({"x": unit * (noise(0, 80) + step), "y": unit * (noise(1, 80) + step)})
+    assert [(change.at.row, set(change.columns)) for change in findings.changes] == [(30, {"x", "y"})]
+
+
+def test_one_huge_value_hides_no_step():
+    row = np.arange(100)
+    assert rows_of(driftscope.locate({"x": np.where(row == 20, 1e300, noise(0, 100) + 6 * (row >= 60))})) == [60]
+
+
+@pytest.mark.parametrize("phase", [0, 2, 4])
+def test_a_fault_in_two_years_of_seasons_is_told_by_its_own_size(phase):
+    day = np.arange(730)
+    values = 8 * np.sin(2 * np.pi * day / 365 + phase) + noise(phase, 730) - 9 * ((day >= 400) & (day < 430))
+    findings = driftscope.locate({"x": values})
+    start, end = (change for change in findings.changes if change.name != "turn")
+    assert (start.at.row, end.at.row, start.until, findings.cycles) == (400, 430, end.at, ())
+    rises = [change.effects[0].after - change.effects[0].before for change in (start, end)]
+    assert rises == pytest.approx([-9, 9], abs=3)
+
+
+def test_a_cycle_in_the_errors_is_told_of_the_prediction():
+    row = np.arange(2_000)
+    rng = np.random.default_rng(0)
+    label = rng.random(2_000) < 0.5
+    wrong = rng.random(2_000) < 0.3 + 0.3 * np.sin(2 * np.pi * row / 50)
+    table = {"x": noise(0, 2_000), "label": label, "said": label ^ wrong}
+    findings = driftscope.locate(table, label="label", prediction="said")
+    assert [cycle.column for cycle in findings.cycles] == ["said"]
