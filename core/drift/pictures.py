@@ -32,6 +32,8 @@ QUALITIES = {
 Less grain has no word, since a clear sky has little."""
 EDGE, EDGE_Z, LEAST_SHARE = 0.02, 4.0, 0.08
 """A measure's usual range leaves out this share of the reference at each end. More images must clearly lie there."""
+FEWEST_ALIKE = 8
+"""It is as clear if so many images resemble each other, and half of them lie there."""
 NEAR_EDGE = 0.1
 """Images that resemble each other do so by their quality if half of them lie this near to one end."""
 GRAINY = 0.4
@@ -105,7 +107,9 @@ def picture_change(
     sentences, share = [], gathering.share
     rows: Ints = np.empty(0, np.int64)
     clear = [shift for shift in shifts if shift.is_clear]
-    if clear := clear or [shift for shift in shifts if shift.share_of(gathered, EDGE) >= 0.5]:
+    if not clear and len(gathered) >= FEWEST_ALIKE:
+        clear = [shift for shift in shifts if shift.share_of(gathered, EDGE) >= 0.5]
+    if clear:
         most = max(shift.share for shift in clear)
         shift = next(shift for shift in clear if shift.share >= NEARLY_AS_MANY * most)
         rows = shift.beyond(EDGE)
