@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
+import pyarrow as pa
 
 from ..arrays import Floats, Ints
 from ..contract.features import Features
@@ -33,6 +34,15 @@ def is_sorted(features: Features) -> bool:
             if not (rises and falls) and rises + falls >= SORTED_STEPS:
                 return True
     return False
+
+
+def is_sorted_by_class(labels: pa.ChunkedArray | None) -> bool:
+    """Whether there are several classes, and each has all its rows together, as in a listing of class folders."""
+    if labels is None:
+        return False
+    codes = labels.drop_null().combine_chunks().dictionary_encode()
+    runs = 1 + int(np.count_nonzero(np.diff(codes.indices)))
+    return 1 < len(codes.dictionary) == runs < len(codes)
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from ..wording import percent
 from .assessment import Assessment, Assessor
 from .detector import FEWEST_ROWS
 from .held_out import FEWEST_WINDOWS
-from .reference import ReferenceSample, is_sorted
+from .reference import ReferenceSample, is_sorted, is_sorted_by_class
 from .row_scores import onset
 
 REGROWN_WINDOWS = 10
@@ -65,8 +65,10 @@ class DriftStage(Stage):
     def fit(self, work: Work) -> Output:
         features = work.features
         rng, sketches = self.context.rng("drift reference", REFERENCE), sketches_of(_media(work))
-        if work.window.end == 0 and not self.context.schema.timed and is_sorted(features):
-            order = rng.permutation(len(features))  # Training data that is sorted by an amount has no seasons to show.
+        schema = self.context.schema
+        labels = work.window.rows[label.name] if sketches and (label := schema.one("label")) else None
+        if work.window.end == 0 and not schema.timed and (is_sorted(features) or is_sorted_by_class(labels)):
+            order = rng.permutation(len(features))  # Training data that is sorted has no seasons to show.
             features, sketches = features.take(order), {column: rows[order] for column, rows in sketches.items()}
         self._adopt(ReferenceSample.of(features, REFERENCE, rng, sketches))
         self.first_rows = len(features)

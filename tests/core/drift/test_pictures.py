@@ -3,6 +3,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from driftscope.core.decisions import Decision
 from driftscope.core.drift import row_statistics
@@ -55,6 +56,17 @@ def test_accepted_content_is_new_no_more(store):
     assert not any("new content" in reason for reason in preview(store, [accepted], windows=2).summary(2).reasons or ())
 
 
+def test_training_images_that_are_sorted_by_class_still_show_new_content(store, tmp_path):
+    folder = store.path.parent
+    rows = pq.read_table(folder / "images.parquet")
+    pq.write_table(rows[:200].sort_by("shape"), training := folder / "sorted.parquet")
+    pq.write_table(rows[200:260], source := folder / "later.parquet")
+    settings = {"image": "path", "label": "shape", "reference": str(training), "window": 60, "stages": "drift"}
+    run(source, tmp_path / "store", {**settings, "image_features": "pretrained,hog"})
+    line = Store(tmp_path / "store").summary(0)
+    assert line.calibrated and "new content" in line.reasons[0]
+
+
 def measures(count):
     """Evenly spread, with grain at a tenth of the sharpness or somewhat more."""
     rng = np.random.default_rng(count)
@@ -85,6 +97,7 @@ def test_a_few_blurred_images_are_no_new_content():
     now["grain"][:12] = now["sharpness"][:12] = 0.001
     change = told(measures(1000), now, alike=12)
     assert change.kind == "quality" and len(change.sentences) == 1 and "blurrier" in change.sentences[0]
+    assert told(measures(1000), now, alike=3).kind == "uncovered"
 
 
 def test_images_of_changed_quality_do_not_count_as_new_content_too():
