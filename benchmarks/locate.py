@@ -1,6 +1,6 @@
 """How often `locate` raises a false alarm, how often it finds a planted change, and what it says of public data.
 
-python benchmarks/locate.py [--unchanged 100 50 15] [--planted 10] [--seed 0] [--data DIR]
+python benchmarks/locate.py [--unchanged 200 150 21] [--planted 10] [--seed 100] [--data DIR]
 """
 
 import argparse
@@ -183,9 +183,9 @@ def public(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--unchanged", type=int, nargs=3, default=(100, 50, 15), help="Streams of each length.")
+    parser.add_argument("--unchanged", type=int, nargs=3, default=(200, 150, 21), help="Streams of each length.")
     parser.add_argument("--planted", type=int, default=10, help="Streams with each kind of change.")
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=100)
     parser.add_argument("--data", type=Path, help="The folder of the public data sets.")
     options = parser.parse_args()
     if tried := [(rows, trials) for rows, trials in zip(LENGTHS, options.unchanged, strict=True) if trials]:
