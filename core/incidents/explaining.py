@@ -350,9 +350,8 @@ class Explainer:
         if not any(map(str.isdigit, aspect)) and not (np.isnan(now.values).all() or np.isnan(usual.values).all()):
             mean, before = float(np.nanmean(now.values)), float(np.nanmean(usual.values))
             if abs(mean - before) > np.nanstd(usual.values) / 4:
-                claim += (
-                    f": {aspect} is {number(mean, mean - before)}, against {number(before, mean - before)} as a rule"
-                )
+                figures = f"{number(mean, mean - before)}, against {number(before, mean - before)} as a rule"
+                claim = f"{subject} has changed: {aspect} is {figures}"
         return Finding("content", claim, (remark,) if remark else ())
 
     def _of_volume(self, variable: int | None) -> Explanation | None:

@@ -84,11 +84,13 @@ def cycle_of(case: Case, new: Case, gauge: Gauge, lags: Collection[int]) -> int 
 def _is_elsewhere(case: Case, new: Case, explainer: Explainer) -> bool:
     """Whether it shows in the slices that the incident had spared.
 
-    The stretch after the onset does not count: a fault that began late among sorted rows reaches them only then.
+    The stretch after the onset does not count: a fault that began late among sorted rows reaches them only then,
+    and its first few rows may have looked like a mere shift.
     """
     gauge, scores = explainer.gauge, explainer.scores
     own = scores.take((scores.owner == new.owner) & (scores.score >= 1))
-    is_next = gauge.past.next - case.spell.first <= 1 and case.incident.diagnosis == new.incident.diagnosis
+    is_alike = case.incident.diagnosis == new.incident.diagnosis or (new.is_fault and not case.is_fault)
+    is_next = gauge.past.next - case.spell.first <= 1 and is_alike
     return not is_next and bool(case.spell.spares(gauge, own.series).any())
 
 

@@ -109,10 +109,11 @@ class Account:
         is_anew = (self.judged is None or not incident.is_page) and window >= self.first + JUDGED_WINDOWS
         start = max(window + 1 - YOUNG, self.first) if is_anew and incident.closed is None else self.first
         sides = Sides(findings.past, incident, list(self._windows(window, start)), self.usual, findings.picked)
+        was_lowered = self.judged is not None and self.severity == "warning"
         self.impact, self.judged = judge.impact(sides, findings, bool(self.falls)) or self.impact, window
         severity = incident.severity
         if self.impact is not None and incident.is_page:
-            is_harmless = self.is_unused and self.impact["model"] == "yours"
+            is_harmless = was_lowered or (self.is_unused and self.impact["model"] == "yours")
             severity = "critical" if self.is_hurting else "warning" if is_harmless else severity
         self.raise_to(severity)
 

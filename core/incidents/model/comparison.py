@@ -8,31 +8,26 @@ taken against the copy's own, in log-odds, and less the same gap in usual rows.
 from collections.abc import Collection
 
 import numpy as np
-import pyarrow as pa
 from scipy.special import expit, logit
 
-from ...arrays import Bools, Floats
+from ...arrays import Floats
 from ...performance.attribution import why_it_fell
 from ...performance.metric_names import LOSSES
 from ...performance.outcomes import Outcomes, expected
 from ...performance.past import Observed
 from ...performance.scored import Scored
 from ...performance.stage import Findings
-from ...sources.schema import ROW
 from ...store.impact import Why
 from .harm import CLEAR, Harm, measured_harms
 from .mimic import Mimic
 from .repair import is_broken, repaired
 from .sides import Sides
 
-HELD_OUT_EVERY, FEWEST_ROWS, FEWEST_LABELS, ESTIMATED_ROWS = 3, 20, 10, 4000
-FAITHFUL = 0.7
+FEWEST_ROWS, FEWEST_LABELS, ESTIMATED_ROWS = 20, 10, 4000
+AGEING = 0.05
+"""A copy fits later rows less well anyway: by up to this share of the variance of what it copies."""
+FAITHFUL = 0.5
 """Only a copy with this fidelity shows that the model does not use a column."""
-
-
-def is_held_out(rows: pa.Table) -> Bools:
-    """By a hash of the row's number, so that no cycle of the stream falls in step with it."""
-    return (rows[ROW].to_numpy() * 0.6180339887498949) % 1 < 1 / HELD_OUT_EVERY
 
 
 class Comparison:
@@ -42,11 +37,11 @@ class Comparison:
         self, sides: Sides, findings: Findings, now: Observed, mimic: Mimic | None, is_own: bool, asked: list[int]
     ) -> None:
         self._sides, self._estimator, self._mimic, self._is_own = sides, findings.estimator, mimic, is_own
-        usual = sides.usual(lambda rows, _: is_held_out(rows))
+        usual = sides.usual(held_out := lambda rows, _: sides.is_held_out(rows, is_own))
         self._now, self._usual = _thinned(now), usual and _thinned(usual)
         self._now_labelled = sides.now(labelled=True)
-        self._usual_labelled = sides.usual(None if is_own else lambda rows, _: is_held_out(rows), labelled=True)
-        self._is_broken = is_broken(sides.incident)
+        self._usual_labelled = sides.usual(None if is_own else held_out, labelled=True)
+        self._is_broken, self._asked = is_broken(sides.incident), asked
         self._repaired = self._now.features.values
         if self._is_broken and self._usual is not None:
             rng = np.random.default_rng(0)
@@ -61,6 +56,11 @@ class Comparison:
         usual, now = self._usual_labelled, self._now_labelled
         if usual is None or now is None or min(len(usual), len(now)) < FEWEST_LABELS:
             return {}
+        if self._mimic is not None and self._usual is not None and self._is_broken and not self._is_own:
+            # A stand-in can answer the very same rows without the fault.
+            diagnosis, rng = self._sides.incident.diagnosis, np.random.default_rng(0)
+            whole = repaired(now.features, self._usual.features, self._asked, diagnosis, rng)
+            return measured_harms(self._mimic.answers(now.scored, whole), self._answers(now))
         harms = measured_harms(self._answers(usual), self._answers(now))
         wander = self._sides.wander if self._is_own else lambda _: 0.0
         return {name: one._replace(error=(one.error**2 + wander(name)) ** 0.5) for name, one in harms.items()}
@@ -81,10 +81,11 @@ class Comparison:
             mimic.misfits(self._now.scored, self._repaired),
             mimic.misfits(usual.scored, usual.features.values),
         )
-        now, before = np.sqrt(now[~np.isnan(now)]), np.sqrt(before[~np.isnan(before)])
+        now, before = now[~np.isnan(now)], before[~np.isnan(before)]
         if not len(now) or not len(before):
             return False
-        return bool(now.mean() <= 1.5 * before.mean() + CLEAR * before.std() * np.sqrt(1 / len(now) + 1 / len(before)))
+        chance = CLEAR * before.std() * np.sqrt(1 / len(now) + 1 / len(before))
+        return bool(now.mean() <= 1.5 * before.mean() + chance + AGEING * mimic.spread)
 
     def changed_share(self) -> float:
         """Of the predicted classes, how many more than usual differ from the copy's for the repaired inputs."""

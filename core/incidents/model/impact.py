@@ -14,7 +14,7 @@ from ...performance.scored import Scored
 from ...performance.stage import Findings
 from ...store.impact import Effect, Impact
 from ...windows.window import REFERENCE
-from .comparison import Comparison, is_held_out
+from .comparison import Comparison
 from .harm import CLEAR, UNUSED, Harm, as_changes, gravity, hurting, lost_share
 from .mimic import Mimic, input_variables, targets
 from .repair import is_broken
@@ -85,7 +85,7 @@ class Judge:
 
         def part(held_out: bool, most: int) -> Observed | None:
             def keep(rows: pa.Table, scored: Scored) -> Bools:
-                return (is_held_out(rows) == held_out) & ~np.isnan(targets(scored, is_own))
+                return (sides.is_held_out(rows, is_own) == held_out) & ~np.isnan(targets(scored, is_own))
 
             return sides.sample([REFERENCE, *sides.usual_windows], keep, most)
 

@@ -105,11 +105,17 @@ class Mimic:
         return np.where(np.isnan(wanted), np.nan, found)
 
     @cached_property
+    def spread(self) -> float:
+        """The variance of the targets, in the units of `misfits`."""
+        wanted = targets(self._held_out.scored, self._is_own)
+        shares = np.unique(wanted, return_counts=True)[1] / len(wanted)
+        return float(wanted.var() if self._is_number else 1 - shares @ shares)
+
+    @cached_property
     def fidelity(self) -> float:
-        """The share of the targets' variance that it explains on rows that it has not seen."""
-        rows, values = self._held_out.scored, self._held_out.features.values
-        shuffled = values[np.random.default_rng(0).permutation(len(values))]
-        return float(1 - self.misfits(rows, values).mean() / max(self.misfits(rows, shuffled).mean(), 1e-300))
+        """The share of that which it explains, on rows that it has not seen."""
+        rows = self._held_out
+        return float(1 - self.misfits(rows.scored, rows.features.values).mean() / max(self.spread, 1e-300))
 
     @cached_property
     def reliance(self) -> dict[int, float]:

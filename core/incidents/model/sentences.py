@@ -31,6 +31,9 @@ def summary(
         subject = f"{whose} {'estimated ' * is_estimated}{TITLES[metric]}{place}"
         lead = premise or (changes and f"{changes}, but ")
         text = f"{lead}{subject} holds up: it is {against_usual(metric, harms[metric])}"
+    elif impact["basis"] == "measured" and metric in harms:
+        figures = f"{whose} {TITLES[metric]}{place} is {against_usual(metric, harms[metric])}"
+        text = f"{changes and f'{changes}; '}{figures}, which may be chance"
     elif changes:
         text = f"{changes}; what that costs {model} is not yet clear"
     else:

@@ -20,6 +20,7 @@ from .decay import CAUSE
 
 MOST_ROWS, MOST_CELLS = 20_000, 2_000_000
 WEEK, USUAL_WINDOWS, LOOKED_BACK = 7, 28, 120
+HELD_OUT = 1 / 3
 ENOUGH_LABELS = 2500
 """With fewer in the usual windows, the reference counts too."""
 _SLOW = tuple(incident_id(0, cause).removeprefix("0") for cause in ("slow", CAUSE))
@@ -85,6 +86,18 @@ class Sides:
             return kept if keep is None else kept & keep(rows, scored)
 
         return self.sample([one for one in self.usual_windows if not labelled or one not in self.picked], is_kept)
+
+    def is_held_out(self, rows: pa.Table, is_own: bool) -> Bools:
+        """The usual rows that the model's copy does not learn from: a third, by a hash of their numbers.
+
+        A stand-in is judged by them, and neighbouring rows give each other's labels away. So for it they are the last.
+        """
+        numbers = rows[ROW].to_numpy()
+        if is_own:
+            return (numbers * 0.6180339887498949) % 1 < HELD_OUT
+        lines = [self.past.summary(one) for one in self.usual_windows]
+        labelled = [line for line in lines if line.label_coverage] or [self.past.summary(REFERENCE)]
+        return numbers > (labelled[-1].last_row or 0) - HELD_OUT * sum(line.rows - line.repeated for line in labelled)
 
     def wander(self, metric: str) -> float:
         """By how much the whole table's metric varied over the usual windows, beyond its sampling variance."""

@@ -68,6 +68,15 @@ def test_a_column_that_the_model_ignores_is_a_warning_and_comes_second(tmp_path)
     assert store.windows[-1]["incidents"][:2] == [costly["id"], harmless["id"]]
 
 
+def test_a_stand_in_that_has_learned_twin_rows_by_heart_is_not_hurt_by_an_idle_column(tmp_path):
+    table = inputs(6, offset=RARE)
+    table = table.iloc[np.arange(len(table)) // 4 * 4].assign(id=table["id"].to_numpy()).reset_index(drop=True)
+    table.loc[rows_of(table, 3), "spare"] *= 1000
+    (page,) = pages(watched(table, tmp_path))
+    assert (page["columns"][0], page["impact"]["model"]) == ("spare", "stand-in")
+    assert page["impact"]["effect"] != "hurt"
+
+
 def test_a_wild_input_hurts_a_model_that_hardly_uses_it(tmp_path):
     table = inputs(6)
     table.loc[rows_of(table, 3), "spare"] *= 1000
