@@ -60,6 +60,8 @@ def tell(explainer: Explainer, cause: Cause) -> Incident:
     also = (
         f"; {one_line(more[0]) if len(more) == 1 else counted(len(more), 'other column')} changed too" if more else ""
     )
+    if len(more) > 1 and {*more} <= {variables[output].source for output in explainer.outputs}:
+        also = "; your model's answers changed too"
     kind: IncidentKind = "volume" if leader.owner == VOLUME else "data"
     return Incident(
         id=incident_id(window, kind, columns[:1], where),

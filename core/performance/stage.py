@@ -76,7 +76,8 @@ class PerformanceStage(Stage):
         self._alarm = LabelAlarm(OWN, self._target, context.settings.alpha)
         self._teacher, self._watching = Teacher(), Watching(context)
         self._metric: str | None = None
-        """The one that matters, once labels have settled it."""
+        self._is_settled = False
+        """The metric that matters, and whether labels have settled it."""
 
     def fit(self, work: Work) -> Output:
         return self.step(work)
@@ -101,9 +102,8 @@ class PerformanceStage(Stage):
         else:
             past.next = window, Observed(now, work.features)
             estimated = self._estimate(work, now, metric) if model.is_given else estimated
-            findings = self._learn(
-                work, past, [*late, Arrived(window.number, now, np.arange(window.repeated, len(now)))]
-            )
+            own_labels = Arrived(window.number, now, np.arange(window.repeated, len(now)))
+            findings = self._learn(work, past, [*late, own_labels], metric)
             notes += [PICKED_NOTE] * bool({*findings.picked} & {*findings.labelled_windows})
 
         alarms = self._check(work, labels, {one.window: one.scored for one in late}, now, findings)
@@ -126,13 +126,15 @@ class PerformanceStage(Stage):
         return replace(output, per_row=stored, product=product, notes=tuple(dict.fromkeys(notes)))
 
     def _metric_for(self, windows: list[Scored]) -> str:
-        """The first labels settle it. Until then the predictions stand in for them."""
-        if self._metric is not None:
+        """The first labels settle it. Until then the first predictions stand in for them."""
+        settings, known = self.context.settings, [rows for rows in windows if not np.isnan(rows.labels).all()]
+        if self._metric is not None and (self._is_settled or not known):
             return self._metric
-        known = next((rows for rows in windows if not np.isnan(rows.labels).all()), None)
-        check_choices(self.context.settings, known or windows[-1])
-        metric = chosen_metric(self.context.settings, known or windows[-1])
-        self._metric = metric if known is not None and (known.is_answered.any() or not self._model.is_given) else None
+        rows = known[0] if known else windows[-1]
+        check_choices(settings, rows)
+        metric = chosen_metric(settings, rows)
+        if rows.is_answered.any() or not self._model.is_given:
+            self._metric, self._is_settled = metric, bool(known)
         return metric
 
     def _estimate(self, work: Work, now: Scored, metric: str) -> Measures:
@@ -141,9 +143,8 @@ class PerformanceStage(Stage):
         rng, estimator = self.context.rng("estimate", work.window.number), self._teacher.estimator
         self._teacher.prepare(PastScores(work.history, self._model), work.window.number, now, metric, rng)
         answered = np.flatnonzero(now.is_answered & (now.weights > 0))
-        at = answered[
-            sample_rows(len(answered), min(ESTIMATED_ROWS, ESTIMATED_CELLS // (len(now.task.classes) + 1)), rng)
-        ]
+        most = min(ESTIMATED_ROWS, ESTIMATED_CELLS // (len(now.task.classes) + 1))
+        at = answered[sample_rows(len(answered), most, rng)]
         rows, features = now.take(at), work.features.take(at)
         if not len(at) or (outcomes := estimator.outcomes(rows, features)) is None:
             return Measures()
@@ -151,9 +152,8 @@ class PerformanceStage(Stage):
         figures = estimator.estimate(rows, outcomes, len(answered))
         return as_measures(figures, estimated=True) | Measures(model_estimate_doubt=doubt if figures else None)
 
-    def _learn(self, work: Work, past: PastScores, arrived: list[Arrived]) -> Findings:
+    def _learn(self, work: Work, past: PastScores, arrived: list[Arrived], metric: str) -> Findings:
         rng, watching, teacher = self.context.rng(self.name, work.window.number), self._watching, self._teacher
-        metric = self._metric or chosen_metric(self.context.settings, arrived[-1].scored)
         arrived = [one for one in arrived if not np.isnan(one.scored.labels[one.positions]).all()]
         before = 0 if watching.watch is None else watching.watch.batches
         changed = watching.step(arrived, past, teacher.estimator, metric if self._model.is_given else None, rng)
@@ -188,15 +188,10 @@ class PerformanceStage(Stage):
         def matched(written: Column, rows: Scored) -> Column:
             return pc.coalesce(self._as_table(rows)["label"], written)
 
-        revisited = [
-            replace(
-                one,
-                results=one.results.drop_columns("label").append_column(
-                    "label", matched(one.results["label"], its.scored)
-                ),
-            )
-            for one, its in zip(labels.revisited, late, strict=True)
-        ]
+        revisited = []
+        for one, its in zip(labels.revisited, late, strict=True):
+            at, column = one.results.column_names.index("label"), matched(one.results["label"], its.scored)
+            revisited.append(replace(one, results=one.results.set_column(at, "label", column)))
         return replace(labels, values=matched(labels.values, now), revisited=revisited)
 
     def _as_table(self, rows: Scored) -> pa.Table:
@@ -209,14 +204,17 @@ class PerformanceStage(Stage):
 
     def save(self) -> Mapping[str, Part]:
         parts = self._alarm.save() | self._teacher.save() | self._watching.save()
-        return parts | {CONVENTIONS: Part(meta=self._model.to_json()), "metric": Part(meta={"name": self._metric})}
+        return parts | {
+            CONVENTIONS: Part(meta=self._model.to_json()),
+            "metric": Part(meta={"name": self._metric, "settled": self._is_settled}),
+        }
 
     def load(self, parts: Mapping[str, Part]) -> None:
         self._alarm.load(parts)
         self._teacher.load(parts)
         self._watching.load(parts)
         self._model = OwnModel.from_json(self.context.settings, self.context.schema, parts[CONVENTIONS].meta)
-        self._metric = parts["metric"].meta["name"]
+        self._metric, self._is_settled = parts["metric"].meta["name"], parts["metric"].meta["settled"]
 
     def resume(self, history: History, window: int) -> None:
         """Driftscope 0.1 kept only the recent errors, among the adaptation stage's parts. The rest is learned anew."""

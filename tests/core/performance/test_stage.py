@@ -116,3 +116,11 @@ def test_it_takes_up_the_state_that_the_first_release_kept_with_adaptation():
     assert not store.state(1, "performance")
     assert stage.save()["errors"].meta["model_"].items() >= old["errors"].meta["model_"].items()
     assert stage.save()["conventions"].meta["classes"] == ["no", "yes"]
+
+
+def test_without_labels_the_first_predictions_choose_the_metric_for_good(tmp_path, table):
+    rare_later = np.where(np.arange(len(table)) % np.where(np.arange(len(table)) < 400, 2, 20), "no", "yes")
+    store = scored(
+        with_column(table, "guess", rare_later).drop_columns(["label", "p"]), tmp_path, label=None, probabilities=None
+    )
+    assert line(store, "model_metric") == ["accuracy"] * 5
