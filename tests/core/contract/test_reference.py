@@ -41,7 +41,7 @@ def test_and_so_do_the_views(restarted):
     samples = Samples.read(restarted, 1)
     assert samples.rows[samples.in_reference].tolist() == rows
     assert Side.reference_of(stored := StoredStream(restarted), 1).read(stored)[0][0].to_pylist() == rows
-    assert read_frame(restarted, 1, ["a"], ()).axes["a"].reference.min() > 6
+    assert read_frame(restarted, 1, ["a"], (), ()).axes["a"].reference.min() > 6
     assert contrasts(restarted, restarted.rows(1), 1)[0].reference == pytest.approx(12, abs=0.3)
     assert contrasts(restarted, restarted.rows(0), 0)[0].reference == pytest.approx(0, abs=0.3)
 
