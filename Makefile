@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+
+# Tests start hundreds of processes. Without cached bytecode, each compiles its imports anew.
+unexport PYTHONDONTWRITEBYTECODE
 PACKAGE := build/package
 
 .PHONY: install demo test test-quick lint types browser constraints
@@ -9,7 +12,7 @@ install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '.[images,dask,dev]'
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[images,dask,dev]'
 	touch $@
 
 demo: $(INSTALLED)

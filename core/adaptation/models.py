@@ -4,7 +4,6 @@ A fit is deterministic, so a store keeps the examples and not the model.
 """
 
 import ast
-import warnings
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Self
@@ -16,6 +15,8 @@ from sklearn.utils import all_estimators
 
 from ..arrays import Floats, Ints
 from ..errors import SettingsError, did_you_mean
+from ..numerics.libraries import loading
+from ..numerics.quiet import no_warnings
 from .blend import Blend
 from .examples import Examples
 
@@ -126,7 +127,7 @@ class LearnerSpec:
         labels = examples.targets
         targets = labels.clip(*fences(labels, LABEL_REACH)) if self.numeric else codes.astype(np.float64)
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with no_warnings():
                 estimator.fit(matrix, targets)
                 estimator.outputs(matrix[:1])
         except (ValueError, TypeError, AttributeError, NotImplementedError) as error:
@@ -142,13 +143,15 @@ def build_estimator(text: str, numeric: bool, seed: int) -> Any:
     classifiers and regressors, and give them only literals and other such estimators.
     """
     if text in ("logistic", "linear"):
-        from sklearn.linear_model import LogisticRegression, Ridge
+        with loading():
+            from sklearn.linear_model import LogisticRegression, Ridge
 
         return Ridge() if numeric else LogisticRegression(max_iter=300)
     if text == "svm":
-        from sklearn.compose import TransformedTargetRegressor
-        from sklearn.preprocessing import StandardScaler
-        from sklearn.svm import SVC, SVR
+        with loading():
+            from sklearn.compose import TransformedTargetRegressor
+            from sklearn.preprocessing import StandardScaler
+            from sklearn.svm import SVC, SVR
 
         return TransformedTargetRegressor(SVR(), transformer=StandardScaler()) if numeric else SVC()
     try:

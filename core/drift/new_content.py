@@ -18,6 +18,7 @@ from ..arrays import Bools, Floats, Ints
 from ..features.novelty import PARTS, total_novelty
 from ..features.reduction import directions
 from ..numerics.distances import Neighbours, smallest
+from ..numerics.libraries import loading
 from ..numerics.sampling import evenly_spaced, sample_runs
 from .held_out import FEWEST_WINDOWS
 from .z_scores import student_z
@@ -93,7 +94,8 @@ def _nearest(points: Floats, rng: np.random.Generator) -> Ints:
 
 def _excess(nearest: Ints, weights: Floats, members: Bools) -> Floats:
     """(rows, draws): by how many standard deviations a row's neighbours hold more of a draw's members than is due."""
-    from scipy.sparse import csr_array
+    with loading():
+        from scipy.sparse import csr_array
 
     rows, count = nearest.shape
     votes = weights[nearest] * np.linspace(1, 0, count, endpoint=False)

@@ -8,7 +8,6 @@ W. Liu, X. Wang, J. D. Owens and Y. Li. Energy-based Out-of-distribution Detecti
     Processing Systems 33, 2020.
 """
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
@@ -17,6 +16,8 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ..arrays import Floats, Ints
+from ..numerics.libraries import loading
+from ..numerics.quiet import no_warnings
 
 STRENGTH = 30.0
 """C times the number of rows, for coordinates of about unit variance."""
@@ -73,16 +74,14 @@ def _parts(rows: Floats, weights: Floats) -> Floats:
 
 
 def _regression(rows: Floats, classes: Ints) -> Floats:
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.linear_model import LogisticRegression
+    with loading():
+        from sklearn.linear_model import LogisticRegression
 
     known = classes >= 0
     if len(np.unique(classes[known])) < 2:
         return np.zeros((rows.shape[1], 1))
     model = LogisticRegression(C=STRENGTH / known.sum(), class_weight="balanced", max_iter=60, tol=1e-3)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        warnings.filterwarnings("ignore", "The number of unique classes")
+    with no_warnings():
         model.fit(rows[known, :-1], classes[known])
     weights = np.vstack([model.coef_.T, model.intercept_]).astype(np.float64)
     return np.ascontiguousarray(weights if weights.shape[1] > 1 else np.hstack([-weights, weights]) / 2)

@@ -10,6 +10,7 @@ from scipy.linalg import orthogonal_procrustes
 
 from ..arrays import Floats
 from ..numerics.folds import random_folds
+from ..numerics.libraries import loading
 from ..numerics.pca import Matrix, randomised_pca
 
 DIMENSIONS = 64
@@ -122,7 +123,8 @@ def _cross_fit(whole: Reduction, rows: Matrix, rng: np.random.Generator) -> tupl
 
 def _tiers(variances: Floats, count: int) -> list[slice]:
     """Runs of axes whose order is owed to chance: `count` rows spread equal variances by (1 + √(axes / count))²."""
-    from scipy.optimize import isotonic_regression
+    with loading():
+        from scipy.optimize import isotonic_regression
 
     falling, starts = isotonic_regression(variances, increasing=False).x, [0]
     for axis, variance in enumerate(falling):

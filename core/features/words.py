@@ -12,6 +12,7 @@ from scipy import sparse
 from xxhash import xxh3_64_intdigest
 
 from ..arrays import Ints
+from ..numerics.libraries import loading
 
 _DEBRIS = r"\(cid:\d+\)\n?|\x{ad}\n?"
 """What PDF converters leave for a glyph they cannot name, and soft hyphens."""
@@ -36,7 +37,8 @@ class Counts:
 
     @classmethod
     def of(cls, texts: pa.ChunkedArray) -> Self:
-        from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS
+        with loading():
+            from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS
 
         plain = pc.utf8_lower(pc.utf8_normalize(texts.cast(pa.large_string()).combine_chunks().fill_null(""), "NFKC"))
         plain = pc.replace_substring_regex(pc.replace_substring_regex(plain, _DEBRIS, ""), _MARKUP, " ")
@@ -98,7 +100,8 @@ def telling_terms(holders: Ints, texts: int, usual: np.ndarray, most: int, evide
     They are ranked by the divergence p ln(p/q) + (1 − p) ln((1 − p)/(1 − q)) of the share p from the usual share q.
     Times `texts`, that is a log-likelihood ratio, which must exceed `evidence`.
     """
-    from scipy.special import rel_entr
+    with loading():
+        from scipy.special import rel_entr
 
     share = holders / max(texts, 1)
     ratio = texts * (rel_entr(share, usual) + rel_entr(1 - share, 1 - usual))

@@ -4,15 +4,13 @@ W. Yang, Z. Li, M. Liu, Y. Lu, K. Cao, R. Maciejewski and S. Liu. Diagnosing Con
     Conference on Visual Analytics Science and Technology (VAST), 2020.
 """
 
-import warnings
-from functools import cache
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from ..arrays import Floats, Ints
+from ..numerics.libraries import loading, one_thread_each
+from ..numerics.quiet import no_warnings
 from ..numerics.sampling import sample_rows
 from .gaussians import RIDGE, Gaussians
 
@@ -50,9 +48,8 @@ def cluster(points: Floats, rng: np.random.Generator, most: int) -> Ints:
     z = np.clip(centred / centred.std(), -FARTHEST, FARTHEST)
     sample, seed = z[sample_rows(len(z), FIT_ROWS, rng)], int(rng.integers(2**31))
     views = [sample, *_most_clustered_column(sample)]
-    with _thread_pools().limit(limits=1), warnings.catch_warnings():
+    with one_thread_each(), no_warnings():
         # k-means warns of fewer distinct rows than clusters, and EM of its last iteration. BIC judges what they give.
-        warnings.filterwarnings("ignore", "Number of distinct clusters|Best performing initialization did not converge")
         starts = sorted((_start(sample, views, size, seed) for size in range(1, largest + 1)), key=lambda one: one[0])
         models = (_fit(sample, start) for _, start in starts[:REFINED])
         found = min(models, key=lambda model: model.bic(sample)).predict(z)
@@ -61,7 +58,8 @@ def cluster(points: Floats, rng: np.random.Generator, most: int) -> Ints:
 
 def _start(sample: Floats, views: list[Floats], size: int, seed: int) -> tuple[float, Gaussians]:
     """Of the partitions that k-means finds in each view of the sample, the one with the lowest BIC, and that BIC."""
-    from sklearn.cluster import KMeans
+    with loading():
+        from sklearn.cluster import KMeans
 
     rows, dimensions = sample.shape
     starts = []
@@ -75,7 +73,8 @@ def _start(sample: Floats, views: list[Floats], size: int, seed: int) -> tuple[f
 
 
 def _fit(sample: Floats, start: Gaussians) -> "GaussianMixture":
-    from sklearn.mixture import GaussianMixture
+    with loading():
+        from sklearn.mixture import GaussianMixture
 
     return GaussianMixture(
         len(start),
@@ -101,10 +100,3 @@ def _most_clustered_column(sample: Floats) -> list[Floats]:
 
     columns = [column for column in sample.T if len(np.unique(column)) >= FEWEST_VALUES]
     return [min(columns, key=entropy)[:, None]] if columns else []
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    """scikit-learn is imported late, as most windows need no clustering. So a stage's limit on threads misses it."""
-    import_module("sklearn.mixture")
-    return ThreadpoolController()

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Floats, Ints
+from .libraries import loading
 from .threads import on_threads
 
 _BLOCK_CELLS, _LEAST_BLOCK_ROWS = 1 << 17, 128
@@ -125,7 +126,8 @@ def mean_distance(x: Floats, y: Floats | None = None) -> float:
     >>> mean_distance(np.array([[0.0, 0.0]]), np.array([[3.0, 4.0], [0.0, 1.0]]))
     3.0
     """
-    from scipy.spatial.distance import cdist
+    with loading():
+        from scipy.spatial.distance import cdist
 
     other = x if y is None else y
     pairs = len(x) * len(other)

@@ -4,12 +4,12 @@ C. Chen, J. Yuan, Y. Lu, Y. Liu, H. Su, S. Yuan and S. Liu. OoDAnalyzer: Interac
     Samples. IEEE Transactions on Visualization and Computer Graphics 27(7), 2021 (online in 2020).
 """
 
-import warnings
-
 import numpy as np
 from scipy.special import entr, softmax
 
 from ..arrays import Floats, Ints
+from ..numerics.libraries import loading
+from ..numerics.quiet import no_warnings
 
 STRENGTHS = (1e-5, 1.0, 1e5)
 """The values of C, the inverse of the regularisation."""
@@ -24,8 +24,8 @@ def fit_family(rows: Floats, classes: Ints, count: int) -> Floats:
 
     Rows of class -1 have no label, and are left out.
     """
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.linear_model import LogisticRegression
+    with loading():
+        from sklearn.linear_model import LogisticRegression
 
     rows, classes = rows[classes >= 0], classes[classes >= 0]
     seen = np.unique(classes)
@@ -36,10 +36,8 @@ def fit_family(rows: Floats, classes: Ints, count: int) -> Floats:
         return weights
     model = LogisticRegression(max_iter=60, tol=1e-3, warm_start=True)
     for member, strength in zip(weights, STRENGTHS, strict=True):
-        with warnings.catch_warnings():
+        with no_warnings():
             # With next to no regularisation, separable classes have no optimum to converge to.
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            warnings.filterwarnings("ignore", "The number of unique classes")
             model.set_params(C=strength).fit(rows, classes)
         member[:, seen if len(seen) > 2 else seen[1:]] = np.vstack([model.coef_.T, model.intercept_])
     return weights

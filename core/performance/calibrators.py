@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ..arrays import Bools, Floats
+from ..numerics.libraries import loading
 from .outcomes import Outcomes
 from .scored import Scored
 
@@ -53,7 +54,8 @@ def _logistic(signal: Floats, events: Floats, are_log_odds: bool, grid: Floats) 
 
 def fit_curve(scores: Floats, events: Floats, are_probabilities: bool) -> Floats:
     """(2, knots): the chance of an event by its score. Isotonic regression, smoothed by a logistic curve."""
-    from scipy.optimize import isotonic_regression
+    with loading():
+        from scipy.optimize import isotonic_regression
 
     known = ~np.isnan(scores)
     signal, events = _signal(scores[known], are_probabilities), events[known]

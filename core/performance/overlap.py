@@ -8,7 +8,6 @@ are what is most likely to matter: two classifiers of the side, the expected los
 Those that are learned are cross-fitted: a row's term comes from a model that has not seen the row.
 """
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -17,6 +16,8 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..contract.features import Features
 from ..numerics.folds import random_folds
+from ..numerics.libraries import loading
+from ..numerics.quiet import no_warnings
 from .scored import Scored
 from .screening import associations, strongest
 
@@ -151,7 +152,8 @@ def _differs(basis: Floats, is_now: Bools, weights: Floats) -> bool:
 
 
 def _boosted(table: Floats, target: Floats, weights: Floats, folds: Ints) -> Floats:
-    from sklearn.ensemble import HistGradientBoostingRegressor
+    with loading():
+        from sklearn.ensemble import HistGradientBoostingRegressor
 
     # Binning once is quicker than in each fit, and gives missing values a bin of their own.
     ranked = np.column_stack([_ranks(column) for column in table.T])
@@ -171,11 +173,11 @@ def _ranks(values: Floats) -> Ints:
 
 def _fitted_log_odds(terms: Floats, is_now: Bools, weights: Floats, train: Bools, penalty: float) -> Floats:
     """For all rows, from a logistic regression on some."""
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.linear_model import LogisticRegression
+    with loading():
+        from sklearn.linear_model import LogisticRegression
 
     scaled = (terms - terms.mean(axis=0)) / np.maximum(terms.std(axis=0), 0.1)
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+    with no_warnings():
         model = LogisticRegression(C=1 / penalty, solver="newton-cholesky", max_iter=15)
         found: Floats = model.fit(scaled[train], is_now[train], weights[train]).decision_function(scaled)
     return found

@@ -11,6 +11,7 @@ import pyarrow as pa
 from scipy.special import chdtrc
 
 from ..arrays import Floats
+from ..numerics.libraries import loading
 from ..sources.categories import TRUTHS, fold
 from .target import Column
 
@@ -104,7 +105,8 @@ class Agreement:
 
 def best_pairs(gains: Floats) -> list[tuple[int, int]]:
     """Lines and columns, paired for the highest sum."""
-    from scipy.optimize import linear_sum_assignment
+    with loading():
+        from scipy.optimize import linear_sum_assignment
 
     lines, columns = linear_sum_assignment(gains, maximize=True)
     return list(zip(lines.tolist(), columns.tolist(), strict=True))

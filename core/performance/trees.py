@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..contract.features import Features
 from ..numerics.folds import fold_slices
+from ..numerics.libraries import loading
 from ..numerics.quantiles import quantiles
 
 FOLDS, TREES, RATE = 3, 40, 0.1
@@ -52,7 +53,8 @@ class Trees:
         held_out = np.zeros(len(values))
         if len(values) < FEWEST_ROWS or not values.shape[1]:
             return None, held_out
-        from sklearn.ensemble import HistGradientBoostingRegressor
+        with loading():
+            from sklearn.ensemble import HistGradientBoostingRegressor
 
         grown, tables, factors, depth = [], [], [], DEPTHS[len(values) >= MANY_ROWS]
         for fold in fold_slices(len(values), FOLDS):

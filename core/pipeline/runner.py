@@ -1,15 +1,13 @@
 """Calling stages. This runner does it in the process; Prefect's and Dask's override it."""
 
-import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache
 from importlib import import_module
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from threadpoolctl import ThreadpoolController
 
 from ..contract.stage import Context, Output, Stage, Work
+from ..numerics.libraries import one_thread_each
 from ..settings import Settings
 from ..sources.schema import ROW, TIME
 from ..store.result import Result
@@ -17,8 +15,6 @@ from ..store.summary import Measures, State, Summary
 from ..windows.span import Clock
 from ..windows.window import REFERENCE, Window
 from .outcome import Outcome
-
-_THREADED = ("scipy.linalg", "sklearn", "openTSNE", "torch", "numba")
 
 
 def stage_classes(settings: Settings) -> list[type[Stage]]:
@@ -28,26 +24,9 @@ def stage_classes(settings: Settings) -> list[type[Stage]]:
 
 
 def run_stage(stage: Stage, work: Work) -> Output:
-    """Run one stage on one window.
-
-    Numerical libraries are held to one thread: the order of their sums, and so the store's bytes, would otherwise
-    depend on the machine's load and on the runner.
-    """
-    with _thread_pools(stage.context).limit(limits=1):
+    """Run one stage on one window."""
+    with one_thread_each():
         return stage.fit(work) if work.window.number == REFERENCE else stage.step(work)
-
-
-def _thread_pools(context: Context) -> ThreadpoolController:
-    """Finding the pools is slow, so it is repeated only once another library that brings one has been imported."""
-    settings = context.settings
-    if settings.text or settings.image or "ood" in settings.stages:
-        import_module("sklearn.linear_model")  # these import it only in mid-step, too late to limit its threads
-    return _find_pools(tuple(name in sys.modules for name in _THREADED))
-
-
-@cache
-def _find_pools(_loaded: tuple[bool, ...]) -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 def state_of(window: Window, settings: Settings) -> State:

@@ -7,7 +7,6 @@ C. Chen, J. Yuan, Y. Lu, Y. Liu, H. Su, S. Yuan and S. Liu. OoDAnalyzer: Interac
     Samples. IEEE Transactions on Visualization and Computer Graphics 27(7), 2021 (online in 2020).
 """
 
-import warnings
 from collections.abc import Callable, Sequence
 from functools import cache
 
@@ -18,6 +17,8 @@ from skimage.segmentation import slic
 
 from ...arrays import Floats
 from ...numerics.distances import Neighbours
+from ...numerics.libraries import loading
+from ...numerics.quiet import no_warnings
 from ...numerics.sampling import sample_rows
 from .loading import Pixels
 
@@ -112,16 +113,16 @@ def _as_points(kind: str, descriptors: np.ndarray) -> Floats:
 
 def fit_codebook(kind: str, images: Sequence[np.ndarray], rng: np.random.Generator) -> Floats:
     """The words: centres that k-means finds among the descriptors of these images."""
-    from sklearn.cluster import KMeans
-    from sklearn.exceptions import ConvergenceWarning
+    with loading():
+        from sklearn.cluster import KMeans
 
     descriptors = np.concatenate(images)
     points = _as_points(kind, descriptors[sample_rows(len(descriptors), _MOST_DESCRIPTORS, rng)])
     if not len(points):
         return np.zeros((1, points.shape[1]), dtype=np.float32)
     words = int(np.clip(len(points) // _DESCRIPTORS_PER_WORD, 1, WORDS))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # Plain images have fewer distinct descriptors than words.
+    with no_warnings():
+        # Plain images have fewer distinct descriptors than words.
         means = KMeans(words, init="random", n_init=1, max_iter=15, random_state=rng.integers(2**31)).fit(points)
     return np.ascontiguousarray(means.cluster_centers_, dtype=np.float32)
 

@@ -1,7 +1,6 @@
 """The user's own network. Loading one runs its code, so that happens only while new images are being read."""
 
 import logging
-import warnings
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
@@ -12,6 +11,7 @@ import torch
 
 from ...arrays import Floats
 from ...errors import SettingsError
+from ...numerics.quiet import no_warnings
 from ...store.encoding import file_digest
 from .loading import Pixels
 from .networks import run_network
@@ -30,8 +30,7 @@ def model_digest(file: Path) -> str:
 def _load(file: Path, digest: str) -> Callable[[torch.Tensor], object]:
     logging.getLogger("torch.export").setLevel(logging.ERROR)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with no_warnings():
             return torch.export.load(file).module() if file.suffix == ".pt2" else torch.jit.load(file, "cpu").eval()
     except Exception:
         raise SettingsError(

@@ -13,6 +13,7 @@ from scipy.special import expit, logit
 
 from ...arrays import Floats, Ints
 from ...contract.features import Features
+from ...numerics.libraries import loading
 from ...performance.calibrators import SUREST, Calibrator, ClassCalibrator, NumberCalibrator
 from ...performance.past import Observed
 from ...performance.scored import Scored
@@ -43,7 +44,8 @@ class Mimic:
         self, training: Observed, held_out: Observed, inputs: Ints, asked: Collection[int], is_own: bool
     ) -> None:
         """Every row has a target. `inputs` and `asked` are positions among the variables."""
-        from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+        with loading():
+            from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 
         rows, self._is_own, self._training, self._held_out = training.scored, is_own, training, held_out
         self._is_scored, wanted = is_own and _is_scored(rows), targets(rows, is_own)
