@@ -1,4 +1,4 @@
-"""NannyML's two detectors, at their defaults, on the daily workload. daily.py runs this in NannyML's own environment."""
+"""NannyML's two detectors, at their defaults, on the daily workload. daily.py runs this in NannyML's environment."""
 
 import json
 import os

@@ -1,7 +1,8 @@
 """What a stage is given, and what it hands back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
@@ -67,16 +68,36 @@ class Output:
     training: Training | None = None
 
 
-@dataclass
 class Work:
-    """A window on its way through the stages, with what the earlier ones found."""
+    """A window on its way through the stages, with the `outputs` of the earlier ones.
 
-    window: Window
-    history: History | None = None
-    """The windows before this one. None on a worker, where only stateless stages run."""
-    stored: History | None = None
-    """Where this window is being recomputed from the very same rows, the store that holds its old results."""
-    outputs: dict[str, Output] = field(default_factory=dict)
+    Where the window is being recomputed from the very same rows, `stored` is the store that holds its old results.
+    """
+
+    def __init__(
+        self,
+        window: Window,
+        history: History | None = None,
+        stored: History | None = None,
+        outputs: Mapping[str, Output] | None = None,
+    ) -> None:
+        self.window, self._history, self.stored, self.outputs = window, history, stored, dict(outputs or {})
+        self.await_history: Callable[[], object] | None = None
+
+    @property
+    def history(self) -> History | None:
+        """The windows before this one. None on a worker, where only stateless stages run.
+
+        It waits until they are all committed, so a stage that asks for it cannot run ahead of the others.
+        """
+        if self.await_history is not None:
+            self.await_history()
+        return self._history
+
+    def with_outputs(self, outputs: Mapping[str, Output]) -> "Work":
+        work = copy(self)
+        work.outputs = dict(outputs)
+        return work
 
     def product(self, kind: type[T]) -> T:
         """What an earlier stage made of this window."""

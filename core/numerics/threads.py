@@ -1,11 +1,12 @@
 """Sharing work that releases the interpreter's lock among the cores. The number of threads never changes a result."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
-from functools import cache
+from functools import cache, partial
 from typing import Any, Generic, TypeVar
 
 from .libraries import one_thread_each
@@ -16,7 +17,8 @@ Result = TypeVar("Result")
 
 MOST_THREADS = 8
 """The default stops here: the interpreter's lock leaves more threads nothing to do."""
-_POOL_THREADS = 64
+_POOL_THREADS = 1024
+"""A pool starts threads only as they are needed, and those that wait for another's result take no core."""
 
 _allowed: ContextVar[int | None] = ContextVar("threads", default=None)
 
@@ -36,40 +38,123 @@ def using_threads(count: int | None) -> Iterator[None]:
         _allowed.reset(token)
 
 
-@cache
-def _pool(_process: int) -> ThreadPoolExecutor:
-    """A forked process has none of its parent's threads, and so needs a pool of its own."""
-    return ThreadPoolExecutor(_POOL_THREADS, "driftscope")
-
-
 class Aside(Generic[Result]):
-    """A call that runs beside the caller; or, if no thread has taken it up by then, when its result is asked for.
+    """A call that a free core takes up once the calls `after` have ended; or else whoever first asks for its result.
 
-    >>> total = Aside(sum, (1, 2))
-    >>> total.result()
-    3
+    If one of those fails, this one is not made, and has the same error.
+
+    >>> parts = Aside(sum, (1, 2)), Aside(sum, (3, 4))
+    >>> Aside(lambda: parts[0].result() * parts[1].result(), after=parts).result()
+    21
     """
 
-    def __init__(self, function: Callable[..., Result], *arguments: Any) -> None:
-        self._call = lambda: function(*arguments)
-        self._future: Future[Result] | None = None
-        if thread_count() > 1:
-            keep_filter()
-            self._future = _pool(os.getpid()).submit(copy_context().run, _limited, self._call)
+    def __init__(self, function: Callable[..., Result], *arguments: Any, after: Sequence["Aside[Any]"] = ()) -> None:
+        self._call: Callable[[], Result] | None = partial(copy_context().run, _limited, function, *arguments)
+        self._after = tuple(after)
+        self._result: Result
+        self._error: BaseException | None = None
+        self._ended, self._waiters = False, 0
+        self._cores = _cores(thread_count(), os.getpid())
+        self._cores.offer(self)
 
     def result(self) -> Result:
-        """Ask only once."""
-        return self._call() if self._future is None or self._future.cancel() else self._future.result()
+        self._finish()
+        if self._error is not None:
+            raise self._error
+        return self._result
 
     def abandon(self) -> None:
         """Never start it, or else wait for its end, whatever that is."""
-        if self._future is not None and not self._future.cancel():
-            self._future.exception()
+        if self._cores.claim(self):
+            self._error = CancelledError()
+            self._cores.end(self)
+        self._cores.wait_for(self)
+
+    def _finish(self) -> None:
+        for earlier in self._after:
+            earlier._finish()
+            if earlier._error is not None:
+                break
+        if self._cores.claim(self):
+            self._run()
+        self._cores.wait_for(self)
+
+    def _run(self, frees_core: bool = False) -> None:
+        try:
+            self._error = next((one._error for one in self._after if one._error is not None), None)
+            if self._error is None and self._call is not None:
+                self._result = self._call()
+        except BaseException as error:
+            self._error = error
+            if not isinstance(error, Exception) and not frees_core:
+                raise
+        finally:
+            self._cores.end(self, frees_core)
 
 
-def _limited(call: Callable[[], Result]) -> Result:
+def _limited(function: Callable[..., Result], *arguments: Any) -> Result:
     with one_thread_each():
-        return call()
+        return function(*arguments)
+
+
+class _Cores:
+    """Keeps so many threads at work, the first caller's among them. A thread that waits lends its core."""
+
+    def __init__(self, count: int) -> None:
+        self._free, self._shared = count - 1, count > 1
+        self._offered: dict[Aside[Any], None] = {}
+        self._changed = threading.Condition()
+        self._pool = ThreadPoolExecutor(_POOL_THREADS, "driftscope")
+
+    def offer(self, call: Aside[Any]) -> None:
+        with self._changed:
+            self._offered[call] = None
+            self._hand_out()
+
+    def claim(self, call: Aside[Any]) -> bool:
+        """Whether nobody had taken the call. The caller then has to end it."""
+        with self._changed:
+            return self._offered.pop(call, False) is None
+
+    def wait_for(self, call: Aside[Any]) -> None:
+        with self._changed:
+            if call._ended:
+                return
+            call._waiters, self._free = call._waiters + 1, self._free + 1
+            try:
+                self._hand_out()
+                self._changed.wait_for(lambda: call._ended)
+            finally:
+                if not call._ended:  # an interrupt
+                    call._waiters, self._free = call._waiters - 1, self._free - 1
+
+    def end(self, call: Aside[Any], frees_core: bool = False) -> None:
+        """Those who waited go on at once, even with no core free: they may hold a lock that the others need."""
+        with self._changed:
+            call._ended, call._call, call._after = True, None, ()
+            self._free += frees_core - call._waiters
+            self._changed.notify_all()
+            self._hand_out()
+
+    def _hand_out(self) -> None:
+        """To each free core, the oldest call that is ready."""
+        while self._shared and self._free > 0:
+            ready = next((call for call in self._offered if all(one._ended for one in call._after)), None)
+            if ready is None:
+                return
+            keep_filter()
+            del self._offered[ready]
+            self._free -= 1
+            with suppress(RuntimeError):  # The interpreter is ending, and starts no more threads.
+                self._pool.submit(ready._run, frees_core=True)
+                continue
+            self._offered[ready], self._shared = None, False
+
+
+@cache
+def _cores(count: int, _process: int) -> _Cores:
+    """A forked process has none of its parent's threads, and so needs its own."""
+    return _Cores(count)
 
 
 def on_threads(function: Callable[[Piece], Result], pieces: Iterable[Piece]) -> list[Result]:
@@ -82,15 +167,17 @@ def on_threads(function: Callable[[Piece], Result], pieces: Iterable[Piece]) -> 
     """
     listed = list(pieces)
     results: dict[int, Result] = {}
-    errors: dict[int, Exception] = {}
+    errors: dict[int, BaseException] = {}
     waiting = iter(range(len(listed)))
 
     def work() -> None:
         for number in waiting:
             try:
                 results[number] = function(listed[number])
-            except Exception as error:
+            except BaseException as error:
                 errors[number] = error
+                if not isinstance(error, Exception):
+                    raise
             if errors:
                 return
 
@@ -98,8 +185,6 @@ def on_threads(function: Callable[[Piece], Result], pieces: Iterable[Piece]) -> 
     try:
         _limited(work)
     finally:
-        for _ in waiting:  # after an interrupt, the helpers begin no further piece
-            pass
         for helper in helpers:
             helper.abandon()
     if errors:

@@ -1,7 +1,6 @@
 """The one loop that takes windows through the stages: for a run, a replay, a preview, a branch and a `Monitor`."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 from itertools import chain, groupby
 from pathlib import Path
 
@@ -12,7 +11,8 @@ from ..store.result import Result
 from ..store.writer import Writer
 from ..windows.window import REFERENCE, Window
 from .outcome import Progress
-from .runner import INLINE, Runner, stage_classes, state_of, window_result
+from .overlap import Overlap
+from .runner import INLINE, Runner, stage_classes
 
 
 class Pipeline:
@@ -47,18 +47,11 @@ class Pipeline:
             works = (Work(window, history, self._stored(window)) for window in group)
             head = next(works)
             stages = self._stages_for(context, head.window.number)
-            for work in chain([head], works) if alone else runner.ahead(stages, chain([head], works)):
-                self._stages = []  # A window that fails may leave them half-way.
-                if state_of(work.window, context.settings) == "ok":
-                    ready, work.outputs = work.outputs, {}
-                    for stage in stages:
-                        work.outputs[stage.name] = ready.get(stage.name) or runner.stage(stage, work)
-                else:
-                    work.outputs = {stage.name: stage.pass_over(work) for stage in stages}
-                result = window_result(work, stages)
-                runner.commit(partial(history.append, result, work.window), work)
-                self._stages = stages
-                yield result
+            self._stages = []  # A window that fails may leave them half-way.
+            following = chain(iter([head]), works)
+            del head
+            yield from Overlap(stages, history, runner).results(following if alone else runner.ahead(stages, following))
+            self._stages = stages
 
     def _stages_for(self, context: Context, window: int) -> list[Stage]:
         """The stages as they were before a window."""

@@ -1,6 +1,6 @@
 """Calling stages. This runner does it in the process; Prefect's and Dask's override it."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from importlib import import_module
 
 import pyarrow as pa
@@ -10,6 +10,7 @@ from ..contract.stage import Context, Output, Stage, Work
 from ..numerics.libraries import one_thread_each
 from ..settings import Settings
 from ..sources.schema import ROW, TIME
+from ..store.part import Part
 from ..store.result import Result
 from ..store.summary import Measures, State, Summary
 from ..windows.span import Clock
@@ -33,10 +34,10 @@ def state_of(window: Window, settings: Settings) -> State:
     return "ok" if len(window.rows) >= settings.min_rows else "too_small" if len(window.rows) else "empty"
 
 
-def window_result(work: Work, stages: Sequence[Stage]) -> Result:
+def window_result(work: Work, context: Context, state: Mapping[str, Mapping[str, Part]]) -> Result:
     """All that is kept of a window whose stages have given their outputs."""
     window, outputs = work.window, work.outputs.values()
-    summary = _extent(window, stages[0].context, [note for output in outputs for note in output.notes])
+    summary = _extent(window, context, [note for output in outputs for note in output.notes])
     per_row, tables = {"row": window.rows[ROW]}, {"rows": window.rows}
     revisions: dict[int, Measures] = {}
     if window.arrivals is not None:
@@ -51,7 +52,7 @@ def window_result(work: Work, stages: Sequence[Stage]) -> Result:
     return Result(
         Summary.from_json(summary.to_json()),  # as it will be read back
         tables | {"results": pa.table(per_row)},
-        {stage.name: dict(stage.save()) for stage in stages},
+        state,
         revisions,
     )
 
