@@ -1,16 +1,13 @@
 """The plan for `--by`: the source is split once, and each segment has a store, a reference and windows of its own."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-import pyarrow as pa
-from xxhash import xxh3_128_hexdigest
-
-from ..errors import InputError, SettingsError, did_you_mean
-from ..settings import Settings
-from ..sources.schema import TIME, Schema
+from ..errors import SettingsError
+from ..numerics.threads import on_threads, using_threads
+from ..sources.schema import Schema
 from ..sources.source import Readable
 from ..store import layout
 from ..store.files import locked, writing
@@ -20,16 +17,12 @@ from ..store.replaced import discard_replaced, next_number
 from ..store.segments import list_segments, segment_folder, write_segments
 from ..store.silence import silent_segments, stream_end
 from ..windows.cutter import ShortReference
-from ..windows.span import Cutting
-from ..windows.strays import Strays
 from .outcome import Outcome, Progress
-from .reconciling import Siblings
+from .reconciling import ALONE, Siblings
 from .request import RunRequest
 from .runner import Runner
+from .split import Segment, Split
 from .store_plan import plan_store
-
-MAX_SEGMENTS = 5000
-NO_VALUE = "(missing)"
 
 
 @dataclass(frozen=True)
@@ -40,42 +33,78 @@ class SegmentJob:
     request: RunRequest
     siblings: Siblings
     has_work: bool
+    rows: int
+    """How many it has in the source. The largest start first, so that no worker is left with one at the end."""
 
     def __call__(self, runner: Runner) -> Outcome:
         with locked(self.request.store):
             return plan_store(self.request, self.siblings).execute(runner)
 
 
+@dataclass(frozen=True)
+class _Finding:
+    """What the whole keeps of a segment's plan, which holds rows."""
+
+    schema: Schema
+    has_work: bool
+    contradicted: bool
+    kept_until: int | None
+
+
 def plan_segments(request: RunRequest) -> "SegmentPlan":
     """Plan each segment once, to see whether it has work. That also spills all that its job will read."""
     if request.settings.decisions is not None:
         raise SettingsError("--decisions cannot be used with --by: each segment keeps its own log in its store.")
-    stored = list_segments(request.store)
-    requests, newest = _split(request, stored)
+    stored, parts = list_segments(request.store), _Parts(request)
+    sizes, newest = parts.survey(stored)
+    requests = {name: parts.request(name) for name in sorted({*stored, *sizes})}
     ends = {} if request.policy.follows_source else {name: stream_end(Store(path)) for name, path in stored.items()}
     siblings = Siblings(
         horizon=_latest(newest, *(time for _, time in ends.values())),
         end=max((row for row, _ in ends.values()), default=-1) + 1,
         change=next_number([request.store, *stored.values()]),
     )
+    one_reader = 1 if parts.share_training else None
+    with _common_folder(segment_folder(request.store, "").parent), using_threads(one_reader):
+        findings = on_threads(lambda one: _examine(one, siblings), requests.values())
     work, notes, contradicted = {}, [], False
-    for name, one in requests.items():
-        try:
-            with locked(one.store):
-                plan = plan_store(one, siblings)
-        except ShortReference as error:
-            notes.append(f"Segment {name!r} is not monitored yet, and its rows are not stored. {error}")
+    for name, found in zip(requests, findings, strict=True):
+        if isinstance(found, str):
+            notes.append(f"Segment {name!r} is not monitored yet, and its rows are not stored. {found}")
             continue
-        work[name], alignment = plan.has_work, plan.start.alignment
-        contradicted |= plan.old is not None and plan.old.is_contradicted(alignment)
-        if alignment and alignment.kept_until is not None and (reached := ends[name][1]) is not None:
-            newest = _latest(newest, min(alignment.kept_until, reached))  # Rows that this run replaces do not count.
+        work[name] = found.has_work
+        contradicted |= found.contradicted
+        if found.kept_until is not None and (reached := ends[name][1]) is not None:
+            newest = _latest(newest, min(found.kept_until, reached))  # Rows that this run replaces do not count.
     if not work:
         raise ShortReference(notes[0] if notes else "The source has no rows. Check the file.")
     siblings = replace(siblings, horizon=newest, contradicted=contradicted)
-    return SegmentPlan(
-        request, [SegmentJob(name, requests[name], siblings, busy) for name, busy in work.items()], notes
-    )
+    jobs = [SegmentJob(name, requests[name], siblings, busy, sizes.get(name, 0)) for name, busy in work.items()]
+    return SegmentPlan(request, jobs, notes)
+
+
+def _examine(request: RunRequest, siblings: Siblings) -> _Finding | str:
+    """Or else why the segment has no reference yet."""
+    try:
+        with locked(request.store):
+            plan = plan_store(request, siblings)
+    except ShortReference as error:
+        return str(error)
+    alignment = plan.start.alignment
+    contradicted = plan.old is not None and plan.old.is_contradicted(alignment)
+    return _Finding(plan.start.schema, plan.has_work, contradicted, alignment.kept_until if alignment else None)
+
+
+@contextmanager
+def _common_folder(folder: Path) -> Iterator[None]:
+    """Else the lock of one new segment would remove it while another's is being made."""
+    with writing(folder):
+        folder.mkdir(exist_ok=True)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            folder.rmdir()
 
 
 @dataclass(frozen=True)
@@ -92,11 +121,12 @@ class SegmentPlan:
         request, store, names = self.request, self.request.store, [job.name for job in self.jobs]
         if not (store / layout.SEGMENTS).exists():
             write_segments(store, request.settings, names)
-        outcomes = {}
-        for name, outcome in zip(names, runner.segments(self.jobs), strict=True):
-            outcomes[name] = outcome
+        done, jobs = {}, sorted(self.jobs, key=lambda job: (not job.has_work, -job.rows))
+        for job, outcome in zip(jobs, runner.segments(jobs), strict=True):
+            done[job.name] = outcome
             if progress is not None:
-                progress(len(outcomes), len(names))
+                progress(len(done), len(names))
+        outcomes = {name: done[name] for name in names}
         siblings = self.jobs[0].siblings
         write_segments(store, request.settings, names, siblings.change if siblings.contradicted else None)
         if request.policy.forget:
@@ -107,34 +137,42 @@ class SegmentPlan:
         )
 
 
-def _split(whole: RunRequest, stored: dict[str, Path]) -> tuple[dict[str, RunRequest], int | None]:
-    """Each segment's own request, and the newest time in the source."""
-    settings, store, splits = whole.settings, whole.store.absolute(), dict[int, Split]()
+class _Parts:
+    """Each segment's own request. Their sources share one split of the whole's."""
 
-    def split(source: Readable) -> Split:
-        assert settings.by is not None
-        folder = store / layout.STAGING / f"split-{len(splits)}"
-        return splits.setdefault(id(source), Split(source, settings.by, folder, settings))
+    def __init__(self, whole: RunRequest) -> None:
+        self._whole, self._store = whole, whole.store.absolute()
+        self._splits: dict[int, Split] = {}
+        first_rows = next(whole.training.batches(), None) if whole.training else None
+        self.share_training = first_rows is not None and whole.settings.by not in first_rows.column_names
 
-    def part(source: Readable, value: str) -> Segment:
-        return Segment(split(source), value, (source.root or Path()).absolute())
+    def survey(self, stored: dict[str, Path]) -> tuple[dict[str, int], int | None]:
+        """Each segment's number of rows, and the newest time. The pass that finds them is one that the jobs need."""
+        if schema := next((read_manifest(path).table for path in stored.values()), None):
+            return self._split(self._whole.before).survey(schema)
+        split = self._split(self._whole.source)
+        first = None if (name := split.first_value()) is None else _examine(self.request(name), ALONE)
+        return split.survey(first.schema if isinstance(first, _Finding) else None)
 
-    schema = next((read_manifest(path).table for path in stored.values()), None)
-    values = (read := split(whole.before if schema else whole.source)).values(schema)
-    first_rows = next(whole.training.batches(), None) if whole.training else None
-    shared = first_rows is None or settings.by not in first_rows.column_names
-    requests = {
-        value: replace(
+    def request(self, name: str) -> RunRequest:
+        whole = self._whole
+        return replace(
             whole,
             notes=(),
-            store=segment_folder(store, value),
-            source=part(whole.source, value),
-            before=part(whole.before, value),
-            training=whole.training if shared or whole.training is None else part(whole.training, value),
+            store=segment_folder(self._store, name),
+            source=self._part(whole.source, name),
+            before=self._part(whole.before, name),
+            training=self._part(whole.training, name) if whole.training and not self.share_training else whole.training,
         )
-        for value in sorted({*stored, *values})
-    }
-    return requests, read.newest
+
+    def _part(self, source: Readable, name: str) -> Segment:
+        return Segment(self._split(source), name, (source.root or Path()).absolute())
+
+    def _split(self, source: Readable) -> Split:
+        if id(source) not in self._splits:
+            folder = self._store / layout.STAGING / f"split-{len(self._splits)}"
+            self._splits[id(source)] = Split(source, self._whole.settings, folder)
+        return self._splits[id(source)]
 
 
 def _latest(*times: int | None) -> int | None:
@@ -144,78 +182,3 @@ def _latest(*times: int | None) -> int | None:
 def _silences(store: Path) -> Iterator[str]:
     for name, since in silent_segments(list_segments(store)).items():
         yield f"Segment {name!r} has sent no rows since {since}, while the others have gone on."
-
-
-def _name(text: str) -> str:
-    return xxh3_128_hexdigest(text.encode())
-
-
-@dataclass
-class Split:
-    source: Readable | None
-    """None in a copy that was sent to a worker, which reads what has been spilled."""
-    column: str
-    folder: Path
-    settings: Settings
-    newest: int | None = None
-    """The newest time in the source, strays aside, once it has been read."""
-    _values: dict[Schema | None, set[str]] = field(default_factory=dict)
-
-    def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"source": None, "_values": dict.fromkeys(self._values, frozenset())}
-
-    def values(self, schema: Schema | None) -> set[str]:
-        """The column's values. The first call for a schema reads the source under it."""
-        if schema not in self._values:
-            assert self.source is not None
-            found: set[str] = set()
-            spilled = (self._spill(batch, schema, found) for batch in filter(len, self.source.batches(schema)))
-            for batch in Strays(spilled, Cutting.of(self.settings).window, self.settings.min_rows):
-                self.newest = batch[TIME][-1].value if TIME in batch.column_names else None
-            self._values[schema] = found
-        return self._values[schema]
-
-    def _spill(self, batch: pa.Table, schema: Schema | None, found: set[str]) -> pa.Table:
-        for value, rows in self._pieces(batch, found):
-            with writing(self.folder):
-                self.folder.mkdir(parents=True, exist_ok=True)
-                with self._file(schema, value).open("ab") as file, pa.ipc.new_stream(file, rows.schema) as out:
-                    out.write_table(rows)
-        return batch
-
-    def batches(self, schema: Schema | None, value: str) -> Iterator[pa.Table]:
-        self.values(schema)
-        if self._file(schema, value).exists():
-            with pa.OSFile(str(self._file(schema, value))) as file:
-                while file.tell() < file.size():
-                    yield pa.ipc.open_stream(file).read_all()
-
-    def _file(self, schema: Schema | None, value: str) -> Path:
-        return self.folder / f"{_name(schema.model_dump_json() if schema else '')}-{_name(value)}.arrows"
-
-    def _pieces(self, batch: pa.Table, found: set[str]) -> Iterator[tuple[str, pa.Table]]:
-        if self.column not in batch.column_names:
-            hint = did_you_mean(self.column, batch.column_names) or " `driftscope inspect` lists the columns."
-            raise InputError(f"--by names {self.column!r}, and the source has no such column.{hint}")
-        coded = batch[self.column].cast(pa.string()).fill_null(NO_VALUE).combine_chunks().dictionary_encode()
-        found.update(values := coded.dictionary.to_pylist())
-        if len(found) > MAX_SEGMENTS:
-            raise InputError(f"--by {self.column} gives over {MAX_SEGMENTS:,} segments. Choose a coarser column.")
-        codes = coded.indices.to_numpy()
-        grouped, sizes = batch.take(np.argsort(codes, kind="stable")), np.bincount(codes)
-        for value, stop, size in zip(values, np.cumsum(sizes), sizes, strict=True):
-            yield value, grouped.slice(stop - size, size)
-
-
-@dataclass(frozen=True)
-class Segment:
-    """The rows that have one value, as a source. They keep their numbers in the whole."""
-
-    split: Split
-    value: str
-    root: Path | None
-    files: tuple[Path, ...] = ()
-    notes: list[str] = field(default_factory=list)
-
-    def batches(self, schema: Schema | None = None) -> Iterator[pa.Table]:
-        return self.split.batches(schema, self.value)
