@@ -14,6 +14,7 @@ W. Yang, Z. Li, M. Liu, Y. Lu, K. Cao, R. Maciejewski and S. Liu, "Diagnosing Co
 (DriftVis), IEEE Conference on Visual Analytics Science and Technology (VAST), 2020.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -24,8 +25,11 @@ from ..arrays import Floats, Ints
 from ..numerics.distances import Neighbours
 from ..numerics.sampling import evenly_spaced
 from ..performance.target import Target
+from ..store.part import Part
+from .blend import Grower, grow
 from .examples import Examples, Span
 from .models import FittedModel, LearnerSpec
+from .released_trees import regrow
 
 BETA, THETA, FADE_ROWS = 0.7, 0.05, 100
 """β, θ and N. A learner rests once it has made about eight mistakes more than the best one in N rows."""
@@ -62,10 +66,20 @@ class Learner:
     """By newer learner, that learner's mistakes per row on this one's examples."""
     make_up: dict[int, int] = field(default_factory=dict)
     """By mixture component, the number of its examples."""
+    stored: Part | None = None
+    """Its fit, if it was loaded with one."""
+    grower: Grower = grow
 
     @cached_property
     def model(self) -> FittedModel:
-        return self.spec.fit(self.examples)
+        if self.stored is not None:
+            return self.spec.restore(self.stored, self.examples)
+        return self.spec.fit(self.examples, self.grower)
+
+    @property
+    def part(self) -> Part | None:
+        """Its fit, if that can be stored."""
+        return self.stored or (self.model.part if self.spec.is_stored else None)
 
     @cached_property
     def anchors(self) -> Examples:
@@ -77,16 +91,17 @@ class Learner:
         return Neighbours(self.anchors.matrix)
 
     def describe(self) -> dict[str, Any]:
-        """Everything but the examples, as JSON."""
+        """Everything but the examples and the fit, as JSON."""
         plain = {name: getattr(self, name) for name in ("id", "born", "origin", "name", "status", "loss")}
         pairs = {name: [list(pair) for pair in getattr(self, name).items()] for name in ("covered", "make_up")}
         return plain | pairs | {"span": self.span and list(self.span)}
 
     @classmethod
-    def restore(cls, described: dict[str, Any], examples: Examples, spec: LearnerSpec) -> "Learner":
+    def restore(cls, described: dict[str, Any], examples: Examples, spec: LearnerSpec, fit: Part | None) -> "Learner":
         rebuilt: dict[str, Any] = {name: dict(described[name]) for name in ("covered", "make_up")}
         rebuilt["span"] = described["span"] and tuple(described["span"])
-        return cls(**described | rebuilt, examples=examples, spec=spec)
+        rebuilt["stored"] = fit if spec.is_stored else None
+        return cls(**described | rebuilt, examples=examples, spec=spec, grower=regrow)
 
 
 class RowBatch:
@@ -102,8 +117,15 @@ class RowBatch:
             self._outputs[learner.id, width] = learner.model.outputs(self.matrix, width)
         return self._outputs[learner.id, width]
 
-    def take(self, rows: slice) -> "RowBatch":
-        return RowBatch(self.matrix[rows], {key: outputs[rows] for key, outputs in self._outputs.items()})
+    def take(self, rows: slice | Ints) -> "RowBatch":
+        taken = RowBatch(self.matrix[rows], {key: outputs[rows] for key, outputs in self._outputs.items()})
+        taken._distances = {key: distances[rows] for key, distances in self._distances.items()}
+        return taken
+
+    def gather(self, blocks: Sequence["RowBatch"]) -> None:
+        """Keep what was computed, in the same way, for each of the blocks that the rows were cut into."""
+        self._outputs = {key: np.concatenate([one._outputs[key] for one in blocks]) for key in blocks[0]._outputs}
+        self._distances = {key: np.concatenate([one._distances[key] for one in blocks]) for key in blocks[0]._distances}
 
     def distances(self, learner: Learner) -> Floats:
         if learner.id not in self._distances:

@@ -13,11 +13,11 @@ import pyarrow as pa
 import safetensors
 import safetensors.numpy
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
-from threadpoolctl import threadpool_limits
 
 from ..arrays import Floats
 from ..errors import InputError, SettingsError
 from ..features.space import FeatureSpace
+from ..numerics.libraries import one_thread_each
 from ..settings import Settings
 from ..sources.names import match_names
 from ..sources.schema import ARROW_TYPES, OUTPUTS, Schema
@@ -31,15 +31,16 @@ from .ensemble import Ensemble, RowBatch
 from .predicting import BLOCK_ROWS
 from .trainer import Trainer
 
-FORMAT = 1
+FORMAT = 2
 SUFFIX = ".safetensors"
 
 
 class EnsembleModel(BaseEstimator):
     """A window's ensemble, frozen. Get one from `ensemble_model` or `load_model`, which have examples.
 
-    It holds the learners' training rows, and refits them, deterministically, before its first prediction. Users pickle
-    it, so the names of these classes, of this module and of the three arguments must stay.
+    It holds the learners' training rows and the default learner's fits. Other learners are refitted, deterministically,
+    before the first prediction. Users pickle it, so the names of these classes, of this module and of the three
+    arguments must stay.
 
     Args:
         settings: Those of the store that it came from.
@@ -113,7 +114,7 @@ class EnsembleModel(BaseEstimator):
 
     def _outputs(self, rows: Any) -> Floats:
         blocks: list[Floats] = [np.empty((0, self._ensemble.target.width))]
-        with threadpool_limits(1):
+        with one_thread_each():
             for matrix in self._matrices(rows):
                 for start in range(0, len(matrix), BLOCK_ROWS):
                     blocks.append(self._ensemble.vote(RowBatch(matrix[start : start + BLOCK_ROWS])).outputs)
@@ -208,7 +209,7 @@ def ensemble_model(history: History, window: int | None = None) -> EnsembleClass
         raise SettingsError(
             f"There is no model at window {window}. It needs the adaptation stage, --label, and labels of two classes."
         )
-    own = {name: part for name, part in state.items() if name.startswith(("ensemble", "page-", "learner-"))}
+    own = {name: part for name, part in state.items() if name.startswith(("ensemble", "page-", "learner-", "model-"))}
     parts = {"features": history.state(REFERENCE, "features"), "adaptation": own}
     return _model(history.settings, history.schema, parts)
 

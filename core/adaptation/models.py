@@ -1,23 +1,22 @@
 """From `--learner` and some examples to a fitted model.
 
-A fit is deterministic, so a store keeps the examples and not the model.
+A store keeps the default learner's fit as arrays. Any other could only be pickled, so it is fitted again from its
+examples, which gives the same model.
 """
 
 import ast
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, fields
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import softmax
-from sklearn.base import BaseEstimator, is_classifier
-from sklearn.utils import all_estimators
 
 from ..arrays import Floats, Ints
-from ..errors import SettingsError, did_you_mean
+from ..errors import SettingsError, StoreError, did_you_mean
 from ..numerics.libraries import loading
 from ..numerics.quiet import no_warnings
-from .blend import Blend
+from ..store.part import Part
+from .blend import Blend, Grower, grow
 from .examples import Examples
 
 EXAMPLE = "'RandomForestClassifier(n_estimators=50)'"
@@ -33,8 +32,10 @@ class FitError(SettingsError):
 
 def fences(values: Floats, reach: float) -> tuple[Floats, Floats]:
     """By column, the range of the middle 98%, widened on each side by `reach` times itself."""
-    low, high = np.quantile(values, [0.01, 0.99], axis=0, method="nearest")
-    margin = reach * np.where(high > low, high - low, np.maximum(np.ptp(values, axis=0), 1))
+    ranked = np.array(values.T, order="C")
+    ranked.sort()
+    least, low, high, most = ranked.T[np.rint(np.array([0, 0.01, 0.99, 1]) * (len(values) - 1)).astype(int)]
+    margin = reach * np.where(high > low, high - low, np.maximum(most - least, 1))
     return low - margin, high + margin
 
 
@@ -54,26 +55,33 @@ class ClippedScaler:
         return cls(low, high, clipped.mean(axis=0), np.maximum(clipped.std(axis=0), LEAST_SPREAD))
 
     def apply(self, matrix: Floats) -> Floats:
-        return np.ascontiguousarray((matrix.clip(self.low, self.high) - self.centre) / self.spread, dtype=np.float32)
+        scaled = np.maximum(matrix, self.low)
+        np.minimum(scaled, self.high, out=scaled)
+        scaled -= self.centre
+        scaled /= self.spread
+        return np.ascontiguousarray(scaled, dtype=np.float32)
 
 
 class SklearnEstimator:
     """An estimator that gives a probability for each class, whichever methods it has."""
 
-    def __init__(self, estimator: Any) -> None:
-        self._estimator = estimator
+    def __init__(self, estimator: Any, numeric: bool) -> None:
+        self._estimator, self._numeric = estimator, numeric
 
     def fit(self, matrix: Floats, targets: Floats) -> Self:
-        self._estimator.fit(matrix, targets.astype(int) if is_classifier(self._estimator) else targets)
+        self._estimator.fit(matrix, targets if self._numeric else targets.astype(int))
         return self
 
     def outputs(self, matrix: Floats) -> Floats:
         estimator = self._estimator
-        if not is_classifier(estimator):
+        if self._numeric:
             return estimator.predict(matrix).reshape(-1, 1)
         if hasattr(estimator, "predict_proba"):
             return estimator.predict_proba(matrix)
         if hasattr(estimator, "decision_function"):
+            with loading():
+                from scipy.special import softmax
+
             scores = estimator.decision_function(matrix)
             return softmax(np.column_stack([-scores, scores]) if scores.ndim == 1 else scores, axis=1)
         return np.eye(len(estimator.classes_))[estimator.predict(matrix)]
@@ -102,6 +110,11 @@ class FittedModel:
         outputs[:, self.classes] = own
         return outputs
 
+    @cached_property
+    def part(self) -> Part | None:
+        """What `LearnerSpec.restore` takes; None if the model has to be fitted again."""
+        return Part(vars(self.scaling) | self.estimator.arrays()) if isinstance(self.estimator, Blend) else None
+
 
 @dataclass(frozen=True)
 class LearnerSpec:
@@ -111,21 +124,22 @@ class LearnerSpec:
     numeric: bool
     seed: int
 
-    def build(self) -> Blend | SklearnEstimator:
-        seed = self.seed % 2**32
-        if self.learner == "blend":
-            return Blend(self.numeric, seed)
-        return SklearnEstimator(build_estimator(self.learner, self.numeric, seed))
+    @property
+    def is_stored(self) -> bool:
+        """Whether a store keeps such learners' fits."""
+        return self.learner == "blend"
 
-    def fit(self, examples: Examples) -> FittedModel:
-        scaling = ClippedScaler.fit(examples.matrix)
-        values, codes = np.unique(examples.targets, return_inverse=True)
-        classes = None if self.numeric else values.astype(np.int64)
-        if len(values) == 1:
-            return FittedModel(scaling, None, classes, values[0] if self.numeric else 1.0)
-        estimator, matrix = self.build(), scaling.apply(examples.matrix)
-        labels = examples.targets
-        targets = labels.clip(*fences(labels, LABEL_REACH)) if self.numeric else codes.astype(np.float64)
+    def build(self, grower: Grower = grow) -> Blend | SklearnEstimator:
+        seed = self.seed % 2**32
+        if self.is_stored:
+            return Blend(self.numeric, seed, grower)
+        return SklearnEstimator(build_estimator(self.learner, self.numeric, seed), self.numeric)
+
+    def fit(self, examples: Examples, grower: Grower = grow) -> FittedModel:
+        scaling, (classes, targets) = ClippedScaler.fit(examples.matrix), self._coded(examples.targets)
+        if np.ptp(examples.targets) == 0:
+            return FittedModel(scaling, None, classes, examples.targets[0] if self.numeric else 1.0)
+        estimator, matrix = self.build(grower), scaling.apply(examples.matrix)
         try:
             with no_warnings():
                 estimator.fit(matrix, targets)
@@ -134,6 +148,24 @@ class LearnerSpec:
             cause = " ".join(str(error).split()).rstrip(".")
             raise FitError(f"--learner {self.learner!r} cannot be trained on {len(examples)} rows: {cause}.") from None
         return FittedModel(scaling, estimator, classes)
+
+    def restore(self, part: Part, examples: Examples) -> FittedModel:
+        """The model that was fitted to these examples, from its `part`."""
+        classes, targets = self._coded(examples.targets)
+        try:
+            scaling = ClippedScaler(*(part.arrays[field.name] for field in fields(ClippedScaler)))
+            blend = Blend(self.numeric, self.seed).restore(part.arrays, scaling.apply(examples.matrix), targets)
+        except (ValueError, TypeError, LookupError) as error:
+            remedy = "Check the store with `driftscope verify`, or export the model again"
+            raise StoreError(f"A learner's stored model is damaged: {error}. {remedy}.") from None
+        return FittedModel(scaling, blend, classes)
+
+    def _coded(self, labels: Floats) -> tuple[Ints | None, Floats]:
+        """The classes among some labels, and the estimator's targets."""
+        if self.numeric:
+            return None, labels.clip(*fences(labels, LABEL_REACH))
+        classes, codes = np.unique(labels, return_inverse=True)
+        return classes.astype(np.int64), codes.astype(np.float64)
 
 
 def build_estimator(text: str, numeric: bool, seed: int) -> Any:
@@ -154,6 +186,9 @@ def build_estimator(text: str, numeric: bool, seed: int) -> Any:
             from sklearn.svm import SVC, SVR
 
         return TransformedTargetRegressor(SVR(), transformer=StandardScaler()) if numeric else SVC()
+    with loading():
+        from sklearn.base import BaseEstimator, is_classifier
+
     try:
         estimator = _build(ast.parse(text.strip(), mode="eval").body)
         if not isinstance(estimator, BaseEstimator):
@@ -175,7 +210,10 @@ def build_estimator(text: str, numeric: bool, seed: int) -> Any:
 
 @cache
 def _catalogue() -> dict[str, type]:
-    return dict(all_estimators(["classifier", "regressor"]))
+    with loading():
+        from sklearn.utils import all_estimators
+
+        return dict(all_estimators(["classifier", "regressor"]))
 
 
 def _build(node: ast.expr) -> Any:

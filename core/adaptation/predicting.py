@@ -16,6 +16,8 @@ from .models import FitError, LearnerSpec
 
 BLOCK_ROWS = 8192
 """Rows that are predicted at once. It bounds the memory for (voters, rows, classes), and gives threads their work."""
+KEPT_OUTPUTS = 500_000
+"""Up to so many rows × classes, the voters' outputs are kept for the rows that are learned from or predicted again."""
 FOLDS = 5
 """Each fit of the cross-validation sees four fifths of the reference, and so errs about as the whole one would."""
 
@@ -64,12 +66,18 @@ def predict(ensemble: Ensemble, batch: RowBatch, own_classes: Column | None = No
     if count <= BLOCK_ROWS:
         return _predict_block(ensemble, batch, own_classes)
 
-    def block(start: int) -> EnsemblePredictions:
-        rows = slice(start, start + BLOCK_ROWS)
-        return _predict_block(ensemble, batch.take(rows), None if own_classes is None else own_classes[rows])
+    is_kept = count * ensemble.target.width <= KEPT_OUTPUTS
 
-    blocks = [block(0)]  # alone, since it fits the models that were only just loaded
-    blocks += on_threads(block, range(BLOCK_ROWS, count, BLOCK_ROWS))
+    def block(start: int) -> tuple[EnsemblePredictions, RowBatch]:
+        rows = slice(start, start + BLOCK_ROWS)
+        own = batch.take(rows)
+        found = _predict_block(ensemble, own, None if own_classes is None else own_classes[rows])
+        return found, own if is_kept else RowBatch(own.matrix)
+
+    for learner in (ensemble.learners[0], *ensemble.voters()):
+        _ = learner.model, learner.neighbours  # made here, or each thread would make its own
+    blocks, batches = zip(*on_threads(block, range(0, count, BLOCK_ROWS)), strict=True)
+    batch.gather(batches)
     shares = {voter: sum(b.shares[voter] * len(b.table) for b in blocks) / count for voter in blocks[0].shares}
     return EnsemblePredictions(pa.concat_tables(block.table for block in blocks), shares)
 

@@ -10,7 +10,6 @@ from ..arrays import Floats, Ints
 from ..mixture.clustering import Clustering
 from ..store.part import Part
 from .ensemble import Ensemble, Learner, RowBatch
-from .examples import Examples
 from .predicting import best_of
 from .tables import LEARNERS, SAMPLES
 
@@ -106,6 +105,9 @@ def training_rows(ensemble: Ensemble) -> Floats:
 
     Of many, a hash of the row number picks 2,000, so that the sample changes no more than the voters do.
     """
-    held = Examples.join([learner.examples for learner in ensemble.voters()])
-    rows, first = np.unique(held.rows, return_index=True)
-    return held.matrix[np.sort(first[np.argsort(rows.astype(np.uint64) * _SCRAMBLE)[:TRAINING_ROWS]])]
+    held = [learner.examples for learner in ensemble.voters()]
+    rows, first = np.unique(np.concatenate([examples.rows for examples in held]), return_index=True)
+    chosen = np.sort(first[np.argsort(rows.astype(np.uint64) * _SCRAMBLE)[:TRAINING_ROWS]])
+    starts = np.cumsum([0, *map(len, held[:-1])])
+    pieces = np.split(chosen, np.searchsorted(chosen, starts[1:]))
+    return np.concatenate([one.matrix[at - start] for one, at, start in zip(held, pieces, starts, strict=True)])

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..contract.stage import Context, Output, Stage, Training, Work
 from ..features.past import read_features
 from ..mixture.clustering import Clustering
@@ -81,11 +81,13 @@ class AdaptationStage(Stage):
         notes = list(self._learn_classes(given.labels))
         targets = self._target.encode(given.labels.values)
         trace = SvmTrace()
-        if len(new := self._new_examples(work, targets, rng)):
+        labelled = np.flatnonzero(~np.isnan(targets[window.repeated :]))
+        places = labelled[sample_rows(len(labelled), self.context.settings.learner_rows, rng)]
+        if len(new := self._new_examples(work, targets, window.repeated + places, rng)):
             start = self._trainer.memory.end
             self._trainer.memory.append(new)
             trace = self._follow_svm(work)
-            taught = batch if np.array_equal(new.rows, window.row_numbers[window.repeated :]) else RowBatch(new.matrix)
+            taught = _among(batch, places) if len(places) == len(new) else RowBatch(new.matrix)
             before.scores = recording.learner_scores(ensemble, taught, new.targets)
             changed_at = max(start, trace.change_at) if worsened else None
             notes += self._trainer.learn(window.number, taught, new.targets, changed_at)
@@ -96,7 +98,7 @@ class AdaptationStage(Stage):
         tables = {}
         if before.learners:
             shown = sample_rows(len(targets), PERFORMANCE_ROWS, rng)
-            again = batch if len(shown) == len(targets) == len(batch.matrix) else RowBatch(work.features.matrix[shown])
+            again = RowBatch(work.features.matrix[shown]) if window.repeated else _among(batch, shown)
             tables["performance"] = recording.performance_table(ensemble, again, window.row_numbers[shown])
         return self._finish(work, replace(output, tables=tables, notes=tuple(notes)), before, trace)
 
@@ -149,11 +151,12 @@ class AdaptationStage(Stage):
         elif new and ensemble.learners:
             yield f"New in the labels: {', '.join(map(repr, new[:5]))}{' and more' * (len(new) > 5)}."
 
-    def _new_examples(self, work: Work, targets: Floats, rng: np.random.Generator) -> Examples:
-        """The newly labelled rows, in stream order. Of more than `learner_rows`, the latest windows' are taken."""
+    def _new_examples(self, work: Work, targets: Floats, chosen: Ints, rng: np.random.Generator) -> Examples:
+        """The window's `chosen` rows, after as many with late labels as `learner_rows` leaves room for.
+
+        They are in stream order, and the latest windows' rows are preferred.
+        """
         window, most = work.window, self.context.settings.learner_rows
-        labelled = window.repeated + np.flatnonzero(~np.isnan(targets[window.repeated :]))
-        chosen = labelled[sample_rows(len(labelled), most, rng)]
         pieces = [Examples(work.features.matrix, targets, window.row_numbers).take(chosen)]
         for past in reversed(work.product(Performance).labels.revisited):
             if (room := most - sum(map(len, pieces))) > 0 and len(past.arrived) and work.history is not None:
@@ -221,3 +224,8 @@ class AdaptationStage(Stage):
         self._scorecard.load(parts)
         self._svm.load(parts["svm"])
         self._components = parts["seen"].meta["components"]
+
+
+def _among(batch: RowBatch, positions: Ints) -> RowBatch:
+    """Some of a batch's rows, in ascending order, with what is known of them."""
+    return batch if len(positions) == len(batch.matrix) else batch.take(positions)

@@ -17,11 +17,10 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
-from sklearn import config_context
-from sklearn.svm import SVC
 
 from ..arrays import Bools, Floats, Ints
 from ..numerics.change_points import split_contrasts
+from ..numerics.libraries import loading
 from ..store.part import Part
 from .examples import Examples, Memory, Span
 from .models import ClippedScaler
@@ -62,16 +61,13 @@ class _Svm:
     def __init__(self, examples: Examples, embed: Embed) -> None:
         matrix = embed(examples.matrix)
         self._embed, self._scaling = embed, ClippedScaler.fit(matrix)
-        self._only_class = examples.targets[0] if np.ptp(examples.targets) == 0 else None
-        if self._only_class is None:
-            with config_context(assume_finite=True, skip_parameter_validation=True):
-                self._svc = SVC(C=PENALTY, gamma="auto", tol=0.01, random_state=0)
-                self._svc.fit(self._scaling.apply(matrix), examples.targets)
+        with loading():
+            from .batch_svm import BatchSvm  # numba is slow to import, and a run without labels does without it
+
+        self._svm = BatchSvm(self._scaling.apply(matrix), examples.targets, 1 / matrix.shape[1], PENALTY)
 
     def predict(self, matrix: Floats) -> Floats:
-        if self._only_class is not None:
-            return np.full(len(matrix), self._only_class)
-        return self._svc.predict(self._scaling.apply(self._embed(matrix)))
+        return self._svm.predict(self._scaling.apply(self._embed(matrix)))
 
 
 @dataclass
@@ -159,7 +155,8 @@ class SvmWindow:
         It is always taken from what would be stored, so a run that was interrupted rounds as one that was not. Without
         that, as after refits, it learns the window's rows anew, and γ is fixed at 1 / their total variance.
         """
-        from .incremental_svm import IncrementalSvm  # numba is slow to import, and refits do without it
+        with loading():
+            from .incremental_svm import IncrementalSvm
 
         slots = self._slots()
         if self._solution is not None:

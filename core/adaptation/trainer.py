@@ -111,10 +111,11 @@ class Trainer:
         ensemble = self.ensemble
         learner = Learner(number, window, origin, examples, self.spec, span=span)
         learner.loss = min((old.loss for old in ensemble.learners), default=0.0)
-        model = learner.model
-        for old in ensemble.learners:
-            outputs = model.outputs(old.anchors.matrix, ensemble.target.width)
-            old.covered[number] = ensemble.mistakes(outputs, old.anchors.targets)
+        model, anchors = learner.model, [old.anchors for old in ensemble.learners]
+        if anchors:
+            outputs = model.outputs(Examples.join(anchors).matrix, ensemble.target.width)
+            for old, own in zip(ensemble.learners, np.split(outputs, np.cumsum([*map(len, anchors)])), strict=False):
+                old.covered[number] = ensemble.mistakes(own, old.anchors.targets)
         ensemble.learners.append(learner)
         return learner
 
@@ -166,7 +167,8 @@ class Trainer:
             "usual_loss": self._usual_loss,
         }
         own = {f"learner-{learner.id}": learner.examples.part for learner in ensemble.learners if not learner.span}
-        return {"ensemble": Part(meta=meta), **own, **self.memory.save()}
+        fits = {f"model-{learner.id}": part for learner in ensemble.learners if (part := learner.part)}
+        return {"ensemble": Part(meta=meta), **own, **fits, **self.memory.save()}
 
     @classmethod
     def load(cls, parts: Mapping[str, Part], settings: Settings) -> Self:
@@ -177,7 +179,8 @@ class Trainer:
         for described in meta["learners"]:
             span, own = described["span"], f"learner-{described['id']}"
             examples = trainer.memory.read(span).distinct() if span else Examples.load(parts[own])
-            trainer.ensemble.learners.append(Learner.restore(described, examples, trainer.spec))
+            fit = parts.get(f"model-{described['id']}")
+            trainer.ensemble.learners.append(Learner.restore(described, examples, trainer.spec, fit))
         trainer._renewed = dict(zip(HORIZONS, meta["renewed"], strict=True))
         trainer._erred, trainer._concept_start = meta["erred"], meta["concept_start"]
         trainer._usual_loss = meta["usual_loss"]
