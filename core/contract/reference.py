@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..arrays import Floats, Ints
+from ..sources.buffers import from_numpy
 from ..sources.schema import ROW
 from ..store.decision_log import read_decisions
 from ..store.folders import Folders
@@ -38,7 +39,8 @@ class ReferenceChange:
     def table(self) -> pa.Table:
         windows = np.repeat(list(self.places), [len(positions) for positions in self.places.values()])
         positions = np.concatenate(list(self.places.values()))
-        return pa.table({"window": windows, "position": positions, "replaces": np.full(len(windows), self.replaces)})
+        columns = {"window": windows, "position": positions, "replaces": np.full(len(windows), self.replaces)}
+        return pa.table({name: from_numpy(column) for name, column in columns.items()})
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class Reference:
         changes = [number for number, changed in enumerate(history.measure("reference_changed")) if changed]
         changes = [number for number in changes if number < window]
         since, known = max(changes, default=REFERENCE), history.derived.setdefault(cls, {})
-        if since not in known:
+        if (found := known.get(since)) is None:
             places: dict[int, Ints] = {}
             for number in reversed(changes):
                 added, replaces = _read_change(history, number)
@@ -63,8 +65,8 @@ class Reference:
             else:
                 places[REFERENCE] = np.arange(history.summary(REFERENCE).rows)
             known.clear()
-            known[since] = cls(since, dict(sorted(places.items())))
-        return known[since]
+            found = known[since] = cls(since, dict(sorted(places.items())))
+        return found
 
     def __len__(self) -> int:
         return sum(map(len, self.places.values()))

@@ -16,7 +16,7 @@ from ..arrays import Floats, Ints
 RIDGE = 0.01
 """Added to every variance, in scaled units, so that constant and one-hot dimensions have a density."""
 COVERAGE = 0.95
-BLOCK_ROWS = 4096
+BLOCK_ROWS = 1024
 
 
 @dataclass(frozen=True)
@@ -31,12 +31,15 @@ class Gaussians:
         """The moments of `size` groups of rows. A group may be empty."""
         dimensions = points.shape[1]
         means, scatters = np.zeros((size, dimensions)), np.zeros((size, dimensions, dimensions))
-        for group in np.unique(groups):
-            members = np.asarray(points[groups == group], dtype=np.float64)
-            means[group] = members.mean(axis=0)
-            deviations = members - means[group]
-            scatters[group] = deviations.T @ deviations
-        return cls(np.bincount(groups, minlength=size).astype(np.float64), means, scatters)
+        counts = np.bincount(groups, minlength=size)
+        ordered = np.asarray(points[groups.argsort(kind="stable")], dtype=np.float64)
+        for group, (count, end) in enumerate(zip(counts.tolist(), counts.cumsum().tolist(), strict=True)):
+            if count:
+                members = ordered[end - count : end]
+                means[group] = members.sum(axis=0) / count
+                members -= means[group]
+                scatters[group] = members.T @ members
+        return cls(counts.astype(np.float64), means, scatters)
 
     @classmethod
     def join(cls, *sets: Self) -> Self:
@@ -62,16 +65,27 @@ class Gaussians:
 
     def updated(self, points: Floats, groups: Ints) -> Self:
         """These Gaussians after each row has joined the one that `groups` names."""
-        both = self.join(self, self.of(points, groups, len(self)))
-        return both.pooled(np.tile(np.arange(len(self)), 2))
+        new = self.of(points, groups, len(self))
+        counts, apart = self.counts + new.counts, new.means - self.means
+        moves = apart * (new.counts / counts)[:, None]
+        between = self.counts[:, None, None] * apart[:, :, None] * moves[:, None, :]
+        return type(self)(counts, self.means + moves, self.scatters + new.scatters + between)
 
     @cached_property
     def covariances(self) -> Floats:
         return self.scatters / self.counts[:, None, None] + RIDGE * np.eye(self.means.shape[1])
 
     @cached_property
-    def _whiteners(self) -> Floats:
-        return np.linalg.inv(np.linalg.cholesky(self.covariances)).transpose(0, 2, 1)
+    def whitening(self) -> Floats:
+        """(Gaussians, d, d + 1): for each, the map of a row with a 1 at its end to independent standard scores."""
+        maps = np.linalg.inv(np.linalg.cholesky(self.covariances))
+        return np.concatenate([maps, -maps @ self.means[:, :, None]], axis=2)
+
+    @cached_property
+    def log_peaks(self) -> Floats:
+        """The log of each Gaussian's weight × density at its mean."""
+        log_scales = np.log(self.whitening.diagonal(axis1=1, axis2=2) / np.sqrt(2 * np.pi)).sum(axis=1)
+        return np.log(self.counts / self.counts.sum()) + log_scales
 
     @cached_property
     def limits(self) -> Floats:
@@ -87,20 +101,19 @@ class Gaussians:
     def distances(self, points: Floats) -> Floats:
         """Squared Mahalanobis distances, as (rows, Gaussians)."""
         size, dimensions = self.means.shape
-        side_by_side = self._whiteners.transpose(1, 0, 2).reshape(dimensions, -1).astype(points.dtype)
-        offsets = np.einsum("kd,kde->ke", self.means, self._whiteners).ravel().astype(points.dtype)
-        found = np.empty((len(points), size), dtype=points.dtype)
+        maps = self.whitening.reshape(-1, dimensions + 1).astype(points.dtype)
+        found = np.empty((size, len(points)), dtype=points.dtype)
         for start in range(0, len(points), BLOCK_ROWS):
-            white = points[start : start + BLOCK_ROWS] @ side_by_side
-            white -= offsets
-            white = white.reshape(-1, size, dimensions)
-            np.einsum("nkd,nkd->nk", white, white, out=found[start : start + BLOCK_ROWS])
-        return found
+            block = points[start : start + BLOCK_ROWS]
+            extended = np.ones((len(block), dimensions + 1), points.dtype)
+            extended[:, :-1] = block
+            white = (maps @ extended.T).reshape(size, dimensions, len(block))
+            np.einsum("kdn,kdn->kn", white, white, out=found[:, start : start + BLOCK_ROWS])
+        return found.T  # with each Gaussian's distances together, sums and extremes over the Gaussians are quick
 
     def log_joint(self, distances: Floats) -> Floats:
         """The log of weight × density, from `distances`."""
-        log_scale = np.log(np.diagonal(self._whiteners, axis1=1, axis2=2) / np.sqrt(2 * np.pi)).sum(axis=1)
-        return (np.log(self.counts / self.counts.sum()) + log_scale).astype(distances.dtype) - distances / 2
+        return self.log_peaks.astype(distances.dtype) - distances / 2
 
     def likeliest(self, points: Floats) -> Ints:
         return self.log_joint(self.distances(points)).argmax(axis=1)

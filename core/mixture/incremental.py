@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import bdtrc, logsumexp
+from scipy.special import bdtrc
 
 from ..arrays import Bools, Floats, Ints
 from .gaussians import Gaussians
@@ -90,8 +90,9 @@ class Mixture:
         distances = self.regions.distances(points)
         inside = distances <= self.regions.limits
         choice = np.where(inside, self.regions.log_joint(distances), -np.inf).argmax(axis=1)
-        count = min(len(points), int(np.searchsorted(np.cumsum(~inside.any(axis=1)), room)) + 1)
-        taken, matched = points[:count], inside[:count].any(axis=1)
+        matched = inside.any(axis=1)
+        count = min(len(points), int((~matched).cumsum().searchsorted(room)) + 1)
+        taken, matched = points[:count], matched[:count]
         gaussians = self.gaussians.updated(taken[matched], choice[:count][matched])
         buffer = np.concatenate([self.buffer, taken[~matched]])
         return replace(self, gaussians=gaussians, buffer=buffer, seen=self.seen + count), points[count:]
@@ -102,7 +103,7 @@ class Mixture:
         likeliest = self.gaussians.log_joint(distances).argmax(axis=1)
         tame = (distances <= WILD * self.gaussians.limits).any(axis=1)
         stretched = self.gaussians.updated(self.buffer[tame], likeliest[tame])
-        known = logsumexp(stretched.log_joint(stretched.distances(self.buffer)), axis=1)
+        known = np.logaddexp.reduce(stretched.log_joint(stretched.distances(self.buffer)), axis=1)
         founders = np.array([g for g in np.unique(groups) if self._is_new(groups == g, known)], dtype=np.int64)
         returning = ~np.isin(groups, founders) & tame
         gaussians = self.gaussians.updated(self.buffer[returning], likeliest[returning])

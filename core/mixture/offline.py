@@ -4,26 +4,21 @@ W. Yang, Z. Li, M. Liu, Y. Lu, K. Cao, R. Maciejewski and S. Liu. Diagnosing Con
     Conference on Visual Analytics Science and Technology (VAST), 2020.
 """
 
-from typing import TYPE_CHECKING
+from operator import attrgetter
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..numerics.libraries import loading, one_thread_each
-from ..numerics.quiet import no_warnings
 from ..numerics.sampling import sample_rows
-from .gaussians import RIDGE, Gaussians
-
-if TYPE_CHECKING:
-    from sklearn.mixture import GaussianMixture
+from .em import Em
+from .gaussians import RIDGE
+from .k_means import partitions
 
 ROWS_PER_COMPONENT = 25
 """Bounds the number of components, since fewer rows give no usable covariance."""
 FIT_ROWS = 2000
 FARTHEST = 5.0
 """Values more standard deviations out count as this far, so that a few gross errors get no component each."""
-TOLERANCE = 0.01
-"""EM stops at this gain in log-likelihood per row. Only the rows' labels are kept, and those settle early."""
 REFINED = 3
 """EM, which takes most of the time, runs only from so many sizes: those whose k-means starts have the lowest BIC."""
 FEWEST_VALUES = 20
@@ -47,44 +42,11 @@ def cluster(points: Floats, rng: np.random.Generator, most: int) -> Ints:
         return np.zeros(len(points), dtype=np.int64)
     z = np.clip(centred / centred.std(), -FARTHEST, FARTHEST)
     sample, seed = z[sample_rows(len(z), FIT_ROWS, rng)], int(rng.integers(2**31))
-    views = [sample, *_most_clustered_column(sample)]
-    with one_thread_each(), no_warnings():
-        # k-means warns of fewer distinct rows than clusters, and EM of its last iteration. BIC judges what they give.
-        starts = sorted((_start(sample, views, size, seed) for size in range(1, largest + 1)), key=lambda one: one[0])
-        models = (_fit(sample, start) for _, start in starts[:REFINED])
-        found = min(models, key=lambda model: model.bic(sample)).predict(z)
+    em, bic = Em(sample), attrgetter("bic")
+    by_size = zip(*(partitions(view, largest, seed) for view in (sample, *_most_clustered_column(sample))), strict=True)
+    starts = [em.start(np.zeros(len(sample), np.int64)), *(min(map(em.start, own), key=bic) for own in by_size)]
+    found = min(map(em.refined, sorted(starts, key=bic)[:REFINED]), key=bic).gaussians.likeliest(z)
     return np.argsort(np.argsort(-np.bincount(found), kind="stable"))[found]
-
-
-def _start(sample: Floats, views: list[Floats], size: int, seed: int) -> tuple[float, Gaussians]:
-    """Of the partitions that k-means finds in each view of the sample, the one with the lowest BIC, and that BIC."""
-    with loading():
-        from sklearn.cluster import KMeans
-
-    rows, dimensions = sample.shape
-    starts = []
-    for view in views if size > 1 else views[:1]:
-        labels = KMeans(size, random_state=seed).fit_predict(view) if size > 1 else np.zeros(rows, np.int64)
-        present, groups = np.unique(labels, return_inverse=True)
-        start = Gaussians.of(sample, groups, len(present))
-        likelihood = np.logaddexp.reduce(start.log_joint(start.distances(sample)), axis=1).sum()
-        starts.append((len(start) * (dimensions + 1) * (dimensions + 2) / 2 * np.log(rows) - 2 * likelihood, start))
-    return min(starts, key=lambda one: one[0])
-
-
-def _fit(sample: Floats, start: Gaussians) -> "GaussianMixture":
-    with loading():
-        from sklearn.mixture import GaussianMixture
-
-    return GaussianMixture(
-        len(start),
-        tol=TOLERANCE,
-        reg_covar=RIDGE,
-        weights_init=start.counts / len(sample),
-        means_init=start.means,
-        precisions_init=np.linalg.inv(start.covariances),
-        random_state=0,
-    ).fit(sample)
 
 
 def _most_clustered_column(sample: Floats) -> list[Floats]:
@@ -93,10 +55,12 @@ def _most_clustered_column(sample: Floats) -> list[Floats]:
     Scaled columns spread alike, so k-means on all of them cuts through noise as readily as between clusters, and EM
     does not recover from that. This column alone gives a second start.
     """
-
-    def entropy(column: Floats) -> float:
-        shares = np.unique(np.round(column / (column.std() * RIDGE**0.5)), return_counts=True)[1] / len(column)
-        return -float(shares @ np.log(shares))
-
-    columns = [column for column in sample.T if len(np.unique(column)) >= FEWEST_VALUES]
-    return [min(columns, key=entropy)[:, None]] if columns else []
+    ordered = np.sort(np.ascontiguousarray(sample.T), axis=1)
+    continuous = np.flatnonzero((ordered[:, 1:] != ordered[:, :-1]).sum(axis=1) + 1 >= FEWEST_VALUES)
+    if not len(continuous):
+        return []
+    bins = np.round(ordered[continuous] / (ordered[continuous].std(axis=1, keepdims=True) * RIDGE**0.5))
+    firsts = np.flatnonzero(np.diff(bins, axis=1, prepend=-np.inf))
+    shares = np.diff(firsts, append=bins.size) / len(sample)
+    entropies = np.bincount(firsts // len(sample), -shares * np.log(shares))
+    return [sample[:, [continuous[entropies.argmin()]]]]

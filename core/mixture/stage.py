@@ -12,6 +12,7 @@ from ..decisions import Decision
 from ..features.past import decided_rows
 from ..features.space import context_dimensions
 from ..numerics.sampling import sample_rows
+from ..sources.buffers import from_numpy
 from ..store.part import Part
 from ..store.summary import Measures
 from ..windows.window import REFERENCE
@@ -52,7 +53,7 @@ class MixtureStage(Stage):
         sizes = np.bincount(labels, minlength=max(ids) + 1)[ids]
         self.born = {c: self.born.get(c, number) for c in ids}
         self.last_seen = {c: number if n else self.last_seen.get(c, number) for c, n in zip(ids, sizes, strict=True)}
-        totals = clustering.components.counts.astype(np.int64)
+        totals = np.bincount(self.mixture.ids, self.mixture.gaussians.counts)[ids]
         columns = [ids, sizes, totals, [*self.born.values()], [*self.last_seen.values()]]
         if merges := work.window.decided("merge-components"):
             for decision in merges:
@@ -66,7 +67,9 @@ class MixtureStage(Stage):
                 unmatched=float(1 - matched.mean()),
             ),
             per_row={"component": labels.astype(np.int32), "matched": matched},
-            tables={"components": pa.table(columns, schema=COMPONENTS)},
+            tables={
+                "components": pa.table([from_numpy(np.array(one, np.int64)) for one in columns], schema=COMPONENTS)
+            },
             product=clustering,
         )
 

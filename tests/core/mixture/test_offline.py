@@ -1,7 +1,12 @@
 import numpy as np
 import pytest
+from driftscope.core.mixture.em import TOLERANCE, Em
+from driftscope.core.mixture.gaussians import RIDGE
+from driftscope.core.mixture.k_means import partitions
 from driftscope.core.mixture.offline import cluster
+from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score
+from sklearn.mixture import GaussianMixture
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -39,3 +44,26 @@ def test_components_are_numbered_by_falling_size_without_gaps():
 @pytest.mark.parametrize("shape", [(1, 3), (24, 3), (100, 0)])
 def test_too_little_to_cluster_is_one_component(shape):
     assert not cluster(np.random.default_rng(0).normal(size=shape), np.random.default_rng(0), most=10).any()
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 12])
+def test_k_means_gives_scikit_learn_s_partitions(dimensions):
+    rng = np.random.default_rng(dimensions)
+    points = rng.normal(size=(400, dimensions)) + 2 * rng.integers(3, size=(400, 1))
+    for size, labels in enumerate(partitions(points, 9, seed=5), 2):
+        assert adjusted_rand_score(labels, KMeans(size, random_state=5).fit_predict(points)) == 1
+
+
+@pytest.mark.parametrize("size", [1, 3])
+def test_em_gives_scikit_learn_s_mixture(size):
+    rng = np.random.default_rng(0)
+    points = rng.normal(size=(500, 4)) * rng.choice([0.3, 1], (500, 1)) + rng.integers(2, size=(500, 1))
+    em = Em(points)
+    start = em.start(np.argsort(np.argsort(points[:, 0])) * size // 500)
+    first, found = start.gaussians, em.refined(start)
+    given = {"weights_init": first.counts / 500, "means_init": first.means}
+    given["precisions_init"] = np.linalg.inv(first.covariances)
+    expected = GaussianMixture(size, tol=TOLERANCE, reg_covar=RIDGE, **given).fit(points)
+    assert found.gaussians.covariances == pytest.approx(expected.covariances_)
+    assert found.membership.T == pytest.approx(expected.predict_proba(points))
+    assert found.bic == pytest.approx(expected.bic(points))
