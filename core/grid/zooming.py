@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..numerics.distances import Neighbours, neighbour_distance
+from ..numerics.distances import NeighbourDistance, Neighbours
 from ..numerics.sampling import sample_rows
 from .layout import assign_cells, embed
 
@@ -24,7 +24,7 @@ def sampling_weights(vectors: Floats, scores: Floats, rng: np.random.Generator) 
 
     So a few out-of-distribution samples are all shown, while many of them still leave room for their context.
     """
-    distance = neighbour_distance(vectors, vectors[sample_rows(len(vectors), _LANDMARKS, rng)])
+    distance = NeighbourDistance(vectors[sample_rows(len(vectors), _LANDMARKS, rng)])(vectors)
     sparsity = np.clip(distance / (np.median(distance) or 1), *_SPARSITY)
     outlying = np.nan_to_num(scores).astype(np.float64) ** 4 + 1e-12
     return (sparsity / sparsity.sum() + outlying / outlying.sum()) / 2

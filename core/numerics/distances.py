@@ -18,10 +18,12 @@ from .threads import on_threads
 
 _BLOCK_CELLS, _LEAST_BLOCK_ROWS = 1 << 17, 128
 """Distances that `Neighbours` holds at once: few enough for the cache, yet enough rows for a quick product."""
+_GROUP = 20
+"""`closest` first finds the minimum of each group of so many points."""
 _CENTRING_POINTS = 64
 """The origin moves to the median of about so many points, or an offset would use up the precision."""
 _PARTS, _LEAST_PART = 5, 4
-"""The parts of `neighbour_distance`, and the points that each needs to have a near one at all."""
+"""The parts of `NeighbourDistance`, and the points that each needs to have a near one at all."""
 _DIRECT_WORK = 60_000
 """Up to this many coordinate differences, taking them one by one is quicker than setting up a matrix product."""
 _STRIP, _BLOCK = 128, 1024
@@ -45,22 +47,57 @@ class Neighbours:
     def __init__(self, points: Floats) -> None:
         self.points = points
         self._centre = np.median(points[:: max(1, len(points) // _CENTRING_POINTS)], axis=0)
-        centred = (points - self._centre).astype(np.float32)
-        norms = np.square(centred).sum(axis=1)
-        self._right = np.column_stack([-2 * centred, norms, np.ones_like(norms)]).T.copy()
+        extended = np.ones((len(points), points.shape[1] + 2), np.float32)
+        centred = np.subtract(points, self._centre, out=extended[:, :-2], casting="unsafe")
+        extended[:, -2] = np.square(centred).sum(axis=1)
+        centred *= -2
+        self._right = extended.T
 
     def blocks(self, rows: Floats, ranks_only: bool = False) -> Iterator[tuple[slice, Floats]]:
         """For each block of `rows`, its slice and its squared distances in float32. Rounding may leave some below 0.
 
         `ranks_only` leaves out the term that is the same along a row, which is quicker and keeps more precision.
         """
-        step = max(_BLOCK_CELLS // len(self.points), _LEAST_BLOCK_ROWS)
+        for block, left in self._extended(rows, ranks_only):
+            yield block, left @ self._right
+
+    def _extended(self, rows: Floats, ranks_only: bool) -> Iterator[tuple[slice, Floats]]:
+        step = max(_BLOCK_CELLS // len(self.points), _LEAST_BLOCK_ROWS, len(self._right) // 4)
         for start in range(0, len(rows), step):
             block = rows[start : start + step] - self._centre
             left = np.ones((len(block), len(self._right)), np.float32)
             left[:, :-2] = block
             left[:, -1] = 0 if ranks_only else np.square(block, dtype=np.float32).sum(axis=1)
-            yield slice(start, start + len(block)), left @ self._right
+            yield slice(start, start + len(block)), left
+
+    def mutual(self) -> Floats:
+        """The squared distances among the points themselves, with half of the products."""
+        doubled, norms = self._right[:-2], self._right[-2]
+        squared = doubled.T @ doubled
+        squared *= -0.5
+        squared += norms
+        squared += norms[:, None]
+        return squared
+
+    def closest(self, rows: Floats, count: int) -> tuple[Ints, Floats]:
+        """As `smallest` of the squared distances, but quicker for a few neighbours among many points.
+
+        Those lie in the groups of points that have the lowest minima, and so only these groups are sorted.
+        """
+        groups = -(-len(self.points) // _GROUP)
+        columns, near = np.empty((len(rows), count), np.int32), np.empty((len(rows), count), np.float32)
+        for block, left in self._extended(rows, False):
+            if groups < 4 * count:
+                columns[block], near[block] = smallest(left @ self._right, count)
+                continue
+            squared = np.empty((len(left), _GROUP * groups), np.float32)
+            squared[:, len(self.points) :] = np.inf
+            np.matmul(left, self._right, out=squared[:, : len(self.points)])
+            lowest = smallest(squared.reshape(len(left), _GROUP, groups).min(axis=1), count)[0]
+            members = (lowest[:, :, None] + groups * np.arange(_GROUP)).reshape(len(left), -1)
+            chosen, near[block] = smallest(np.take_along_axis(squared, members, axis=1), count)
+            columns[block] = np.take_along_axis(members, chosen, axis=1)
+        return columns, near
 
     def squared(self, rows: Floats) -> Floats:
         """All squared distances at once, as (rows, points)."""
@@ -97,18 +134,29 @@ def smallest(squared: Floats, count: int) -> tuple[Ints, Floats]:
     return best & low, (best & ~low).view(np.float32)
 
 
-def neighbour_distance(rows: Floats, points: Floats, groups: Ints | None = None) -> Floats:
-    """About the mean distance from each row to its five nearest points.
+class NeighbourDistance:
+    """About the mean distance from any row to its five nearest of some points.
 
     The points are split into five parts, and the distances to the nearest of each are averaged: a minimum is quicker
-    than a sort. With `groups`, the rows are the points themselves, and none meets a point of its own group.
+    than a sort. They are taken from the differences, so that a duplicate gets exactly 0.
     """
-    parts = max(min(_PARTS, len(points) // _LEAST_PART), 1)
-    total = np.zeros(len(rows))
-    for part in range(parts):
-        apart = None if groups is None else (groups, groups[part::parts])
-        total += np.sqrt(Neighbours(points[part::parts]).squared_to_nearest(rows, apart))
-    return total / parts
+
+    def __init__(self, points: Floats) -> None:
+        parts = max(min(_PARTS, len(points) // _LEAST_PART), 1)
+        members = np.arange(parts)[:, None] + np.arange(0, len(points), parts)
+        self._members = np.where(members < len(points), members, members[:, :1])  # a short part repeats a point
+        self._neighbours = Neighbours(points[self._members.ravel()])
+
+    def __call__(self, rows: Floats, groups: Ints | None = None) -> Floats:
+        """With `groups`, the rows are the points themselves, and none meets a point of its own group."""
+        (parts, size), found = self._members.shape, np.empty(len(rows))
+        for block, squared in self._neighbours.blocks(rows, ranks_only=True):
+            if groups is not None:
+                squared[groups[block, None] == groups[self._members.ravel()]] = np.inf
+            nearest = squared.reshape(-1, parts, size).argmin(axis=2) + size * np.arange(parts)
+            gaps = rows[block, None] - self._neighbours.points.take(nearest, axis=0)
+            found[block] = np.sqrt(np.einsum("rpd,rpd->rp", gaps, gaps)).mean(axis=1, dtype=np.float64)
+        return found
 
 
 def nearest_to(row: Floats, points: Floats, count: int) -> tuple[Ints, Floats]:

@@ -1,8 +1,8 @@
 """Principal components, in two ways.
 
-`IncrementalPca` is exact and draws nothing at random. It takes dense rows, gives two components, and can go on
-learning. scikit-learn's `IncrementalPCA` can neither forget old rows nor weigh new ones. `randomised_pca` is
-approximate, and gives dozens of axes of rows that may be long and sparse.
+`IncrementalPca` needs no seed. It takes dense rows, gives two components, and can go on learning. scikit-learn's
+`IncrementalPCA` can neither forget old rows nor weigh new ones. `randomised_pca` is approximate, and gives dozens of
+axes of rows that may be long and sparse.
 
 D. A. Ross, J. Lim, R.-S. Lin and M.-H. Yang. Incremental Learning for Robust Visual Tracking. International Journal of
     Computer Vision 77, 2008.
@@ -21,6 +21,9 @@ RANK = 16
 """Directions carried from one update to the next. Up to this many dimensions, the result is exact."""
 _SPARE_AXES, _ITERATIONS = 10, 4
 """Extra axes and rounds of subspace iteration, as Halko et al. advise where the variances fall slowly."""
+
+_LARGEST_GRAM = 400
+"""All eigenvectors of a larger matrix take longer than subspace iteration."""
 
 Matrix = Any
 """A two-dimensional NumPy array, or a SciPy sparse array."""
@@ -48,7 +51,10 @@ class IncrementalPca:
         past, fresh = forgetting * self.count, weight * len(rows)
         mean = rows.mean(axis=0, dtype=np.float64)
         shift = np.sqrt(past * fresh / (past + fresh)) * (mean - self.mean)
-        stacked = np.vstack([np.sqrt(forgetting) * self.factor, np.sqrt(weight) * (rows - mean), shift])
+        stacked = np.vstack([np.sqrt(forgetting) * self.factor, rows, shift])
+        centred = stacked[len(self.factor) : -1]
+        centred -= mean
+        centred *= np.sqrt(weight)
         mean = (past * self.mean + fresh * mean) / (past + fresh)
         return type(self)(past + fresh, mean, np.ascontiguousarray(_principal_factor(stacked, RANK)))
 
@@ -76,7 +82,15 @@ def principal_scores(rows: Floats) -> Floats:
 
 
 def _principal_factor(rows: Floats, rank: int) -> Floats:
-    """S Vᵀ of the leading singular values of `rows`, through the smaller of its two Gram matrices."""
+    """S Vᵀ of the leading singular values of `rows`, through the smaller of its two Gram matrices.
+
+    If both are large, the rows are first reduced by subspace iteration, from a start that is always the same.
+    """
+    if min(rows.shape) > _LARGEST_GRAM:
+        basis = np.random.default_rng(0).standard_normal((rows.shape[1], rank + _SPARE_AXES))
+        for _ in range(_ITERATIONS):
+            basis = np.linalg.qr(rows.T @ (rows @ basis))[0]
+        return _principal_factor(np.linalg.qr(rows @ basis)[0].T @ rows, rank)
     if len(rows) < rows.shape[1]:
         return np.linalg.eigh(rows @ rows.T)[1][:, : -rank - 1 : -1].T @ rows
     variances, directions = np.linalg.eigh(rows.T @ rows)

@@ -45,7 +45,8 @@ def fit_family(rows: Floats, classes: Ints, count: int) -> Floats:
 
 def predict_family(weights: Floats, rows: Floats) -> Floats:
     """Class probabilities, of shape (strengths, rows, classes)."""
-    return softmax(rows @ weights[:, :-1] + weights[:, -1:], axis=2)
+    logits = weights[:, :-1].mT @ rows.T + weights[:, -1:].mT  # sums over a short last axis are slow
+    return softmax(logits, axis=1).mT
 
 
 def held_out_family(rows: Floats, classes: Ints, count: int, blocks: Ints) -> Floats:

@@ -6,6 +6,7 @@ C. Chen, J. Yuan, Y. Lu, Y. Liu, H. Su, S. Yuan and S. Liu. OoDAnalyzer: Interac
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -14,9 +15,10 @@ import pyarrow.compute as pc
 
 from ..arrays import Bools, Floats, Ints
 from ..features.novelty import Novelty, total_novelty
-from ..numerics.distances import neighbour_distance
+from ..numerics.distances import NeighbourDistance
 from ..numerics.folds import stratified_folds
 from ..numerics.pca import whitening
+from ..numerics.threads import on_threads
 from ..store.part import Part
 from .ensemble import PLAIN, entropy, fit_family, held_out_family, predict_family
 from .evidence import TABLE, Evidence, column_of
@@ -126,7 +128,7 @@ class OodScorer:
             if classes:
                 families[name] = fit_family(known, codes[present], len(classes))
                 probabilities = held_out_family(known, codes[present], len(classes), blocks[present])
-            distance = neighbour_distance(known, known, blocks[present])
+            distance = NeighbourDistance(known)(known, blocks[present])
             centre = float(np.median(distance))
             spreads[name] = centre, max(float(np.abs(distance - centre).mean()), LEAST_SPREAD)
             if name in novelty_shares(weights):
@@ -140,11 +142,14 @@ class OodScorer:
         return scorer, scorer._combine(statistics, plain, reference.confidence)
 
     def score(self, evidence: Evidence) -> Scores:
-        known = _with_whitened(self.reference.sets, self.whitener)
-        known = {name: known[name][_present(known[name])] for name in self.spreads}
-        chunks = np.array_split(np.arange(len(evidence)), len(evidence) // _CHUNK + 1)
-        pieces = [vars(self._score_chunk(evidence.take(chunk), known)) for chunk in chunks]
+        known, chunks = self._distances, np.array_split(np.arange(len(evidence)), len(evidence) // _CHUNK + 1)
+        pieces = on_threads(lambda chunk: vars(self._score_chunk(evidence.take(chunk), known)), chunks)
         return Scores(**{name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]})
+
+    @cached_property
+    def _distances(self) -> dict[str, NeighbourDistance]:
+        known = _with_whitened(self.reference.sets, self.whitener)
+        return {name: NeighbourDistance(known[name][_present(known[name])]) for name in self.spreads}
 
     def predict(self, evidence: Evidence) -> pa.Array:
         """The class that the regressions with C = 1 favour; null without classes."""
@@ -157,14 +162,14 @@ class OodScorer:
         )
         return pa.array(self.classes).take(np.argmax(votes, axis=1))
 
-    def _score_chunk(self, evidence: Evidence, known: Mapping[str, Floats]) -> Scores:
+    def _score_chunk(self, evidence: Evidence, known: Mapping[str, NeighbourDistance]) -> Scores:
         sets, readings = _with_whitened(evidence.sets, self.whitener), {}
         for name in self.spreads:
             present = _present(sets[name])
             values = sets[name][present]
             probabilities = predict_family(self.families[name], values) if self.classes else None
             novelty = self.novelties[name](values) if name in self.novelties else None
-            readings[name] = _SetScores(present, neighbour_distance(values, known[name]), probabilities, novelty)
+            readings[name] = _SetScores(present, known[name](values), probabilities, novelty)
         pooled = _pool(readings, self.spreads, self.weights, len(evidence), len(self.classes))
         return self._combine(*pooled, evidence.confidence)
 

@@ -4,6 +4,8 @@ W. Yang, Z. Li, M. Liu, Y. Lu, K. Cao, R. Maciejewski and S. Liu. Diagnosing Con
     Conference on Visual Analytics Science and Technology (VAST), 2020.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
@@ -12,6 +14,8 @@ from ..numerics.distances import Neighbours, smallest
 
 SMALLEST_ENTROPY = 1e-6
 MANY_COMPONENTS = 20
+MANY_DIMENSIONS = 200
+"""From here on, using the symmetry of the distances saves more than keeping them in the cache."""
 LARGEST_EXPONENT = 40
 """exp(−40) is as good as 0. Smaller weights would become subnormal numbers, on which arithmetic is slow."""
 NEWTON_STEPS, ENTROPY_TOLERANCE = 8, 1e-2
@@ -36,11 +40,18 @@ def shrunk_neighbours(points: Floats, components: Ints, shrink: Floats, count: i
     scales = np.ones((len(shrink), len(points)), np.float32)
     scales[components, np.arange(len(points))] = shrink[components] ** 2
     columns, near = np.empty((len(points), count), np.int32), np.empty((len(points), count), np.float32)
-    for block, squared in Neighbours(points).blocks(points):
+    for block, squared in _mutual_blocks(points):
         squared *= scales[components[block]]
         np.fill_diagonal(squared[:, block], np.inf)
         columns[block], near[block] = smallest(squared, count)
     return columns, near
+
+
+def _mutual_blocks(points: Floats) -> Iterator[tuple[slice, Floats]]:
+    if points.shape[1] < MANY_DIMENSIONS:
+        return Neighbours(points).blocks(points)
+    squared = Neighbours(points).mutual()
+    return ((block, squared[block]) for block in (slice(at, at + 128) for at in range(0, len(points), 128)))
 
 
 def calibrate(squared: Floats, perplexity: float) -> Floats:

@@ -40,7 +40,8 @@ class Snapshot:
         points = self.sample.points
         places = look_up(rows, points.rows, self.tsne)
         others = np.isnan(places[:, 0])
-        places[others] = interpolate(matrix if others.all() else matrix[others], points.vectors, self.tsne)
+        if others.any():
+            places[others] = interpolate(matrix if others.all() else matrix[others], points.vectors, self.tsne)
         return places
 
     def save(self) -> dict[str, Part]:

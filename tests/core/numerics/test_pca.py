@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from driftscope.core.numerics.pca import principal_scores, randomised_pca, whitening
+from driftscope.core.numerics.pca import IncrementalPca, principal_scores, randomised_pca, whitening
 from scipy import sparse
 from scipy.spatial.distance import pdist
 from sklearn.decomposition import PCA
@@ -41,3 +41,10 @@ def test_whitened_distances_are_mahalanobis_distances():
     covariance = np.cov(rows.T)
     expected = pdist(rows, "mahalanobis", VI=np.linalg.inv(covariance + 0.1 * np.eye(4)))
     assert pdist(rows @ whitening(covariance, 0.1)) == pytest.approx(expected, rel=1e-5)
+
+
+def test_long_and_wide_rows_give_the_leading_axes_of_an_exact_decomposition():
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(600, 3)) * [9, 5, 2] @ rng.normal(size=(3, 500)) + rng.normal(size=(600, 500))
+    left, values, _ = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)
+    assert np.abs(IncrementalPca.fit(rows).project(rows)) == pytest.approx(np.abs(left * values)[:, :2], abs=1e-6)

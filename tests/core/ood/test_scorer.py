@@ -1,7 +1,7 @@
 import numpy as np
 import pyarrow as pa
 import pytest
-from driftscope.core.numerics.distances import neighbour_distance
+from driftscope.core.numerics.distances import NeighbourDistance
 from driftscope.core.numerics.folds import stratified_folds
 from driftscope.core.ood.ensemble import PLAIN, entropy, fit_family, predict_family
 from driftscope.core.ood.evidence import TABLE, Evidence
@@ -30,11 +30,11 @@ def auroc(inside, outside):
 def test_the_distance_agrees_with_brute_force():
     rows, known = np.split(np.random.default_rng(0).normal(size=(300, 6)), [100])
     expected = np.mean([cdist(rows, known[part::5]).min(axis=1) for part in range(5)], axis=0)
-    np.testing.assert_allclose(neighbour_distance(rows, known), expected, rtol=1e-5)
+    np.testing.assert_allclose(NeighbourDistance(known)(rows), expected, rtol=1e-5)
     blocks = np.arange(200) // 10
     apart = np.where(blocks[:, None] == blocks, np.inf, cdist(known, known))
     expected = np.mean([apart[:, part::5].min(axis=1) for part in range(5)], axis=0)
-    np.testing.assert_allclose(neighbour_distance(known, known, blocks), expected, rtol=1e-5)
+    np.testing.assert_allclose(NeighbourDistance(known)(known, blocks), expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize("count", [2, 4])
