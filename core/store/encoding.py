@@ -14,15 +14,21 @@ import safetensors
 import safetensors.numpy
 from xxhash import xxh3_128, xxh3_128_hexdigest
 
+from ..numerics.threads import thread_count
 from ..sources.buffers import to_numpy, whole
+from .column_encodings import column_encodings
 from .part import Part
 
 LARGE_ROWS = 20_000
-"""From here on, speed counts for more than size: floats get neither a dictionary nor compression."""
+"""From here on, reading is worth sharing among threads."""
 
 
 def plain(value: Any) -> Any:
     """A value as strict JSON holds it: Python's own types, and null for what is not finite."""
+    if value is None or type(value) in (str, int, bool):
+        return value
+    if type(value) is float:
+        return value if math.isfinite(value) else None
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -52,19 +58,14 @@ def unsealed(data: bytes) -> dict[str, Any]:
 
 
 def parquet_bytes(table: pa.Table) -> pa.Buffer:
-    options: dict[str, Any] = {"compression": "zstd"}
-    if len(table) >= LARGE_ROWS:
-        flat = [field for field in table.schema if not pa.types.is_nested(field.type)]
-        options["use_dictionary"] = [field.name for field in flat if pa.types.is_string(field.type)]
-        options["compression"] = {f.name: "none" if pa.types.is_floating(f.type) else "zstd" for f in flat}
-    sink = pa.BufferOutputStream()
-    pq.write_table(table.combine_chunks(), sink, write_statistics=False, **options)
+    table, sink = table.combine_chunks(), pa.BufferOutputStream()
+    pq.write_table(table, sink, write_statistics=False, compression="zstd", **column_encodings(table))
     return sink.getvalue()
 
 
 def read_parquet(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
     with pq.ParquetFile(path) as file:
-        return file.read(columns, use_threads=file.metadata.num_rows >= LARGE_ROWS)
+        return file.read(columns, use_threads=file.metadata.num_rows >= LARGE_ROWS and thread_count() > 1)
 
 
 def state_bytes(parts: Iterable[Part]) -> bytes:

@@ -28,5 +28,5 @@ class Part:
         for name in sorted(self.arrays):
             array = np.asarray(self.arrays[name])
             hashed.update(f"{name}{array.dtype.str}{array.shape}".encode())
-            hashed.update(array.tobytes())
+            hashed.update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
         return hashed.hexdigest()
