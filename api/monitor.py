@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -15,6 +15,7 @@ from .core.pipeline.changes import changed, describe, merged
 from .core.pipeline.request import remembered_settings, stage_notes
 from .core.pipeline.session import Session
 from .core.settings import Settings
+from .core.store.encoding import plain
 from .core.store.history import History
 from .core.store.incident import TABLE, gravest_first, table_incidents
 from .core.store.paths import TABLE as GIVEN_AS_TABLE
@@ -64,7 +65,7 @@ class WindowResult:
 
     @classmethod
     def of(cls, summary: Summary, tables: Mapping[str, pa.Table]) -> Self:
-        line = asdict(summary) | {"incidents": summary.incidents or []}
+        line = plain(vars(summary)) | {"incidents": list(summary.incidents or ())}
         standing = gravest_first(one for one in table_incidents(tables.get(TABLE)) if one.closed is None)
         named: dict[str, Any] = {name: line.get(name) for name in cls.__dataclass_fields__}
         named.update(reasons=tuple(line["reasons"] or ()), summary=line, tables=tables)

@@ -6,6 +6,7 @@ from os import PathLike
 from typing import Any
 
 from .core.errors import DriftscopeWarning
+from .core.numerics.threads import using_threads
 from .core.pipeline import run as pipeline
 from .core.pipeline.outcome import Outcome
 from .core.sources.source import listed_sources
@@ -20,6 +21,7 @@ def run(
     forget: bool = False,
     only_add: bool = False,
     source_only: bool = False,
+    threads: int | None = None,
     **settings: Any,
 ) -> Outcome:
     """Process every window that is new or changed, in this process. `driftscope.flows` does it under Prefect.
@@ -31,6 +33,7 @@ def run(
         forget: Discard the stored rows that the source no longer holds, and all that were set aside before.
         only_add: Add the source's unknown rows, and let none replace a stored row.
         source_only: Set aside the stored rows that the source no longer holds.
+        threads: The cores to use; the results are the same. By default, $DRIFTSCOPE_THREADS, or else all, up to 8.
         **settings: Those of `Settings`. The store remembers them.
 
     A source that replaces much of the store gives a `DriftscopeWarning`.
@@ -42,15 +45,16 @@ def run(
     >>> driftscope.run(table, "store").windows
     range(1, 2)
     """
-    outcome = pipeline.run(
-        listed_sources(source),
-        store,
-        settings,
-        rebuild=rebuild,
-        forget=forget,
-        only_add=only_add,
-        source_only=source_only,
-    )
+    with using_threads(threads):
+        outcome = pipeline.run(
+            listed_sources(source),
+            store,
+            settings,
+            rebuild=rebuild,
+            forget=forget,
+            only_add=only_add,
+            source_only=source_only,
+        )
     for warning in outcome.all_warnings:
         warnings.warn(warning, DriftscopeWarning, stacklevel=2)
     return _with_column_notes(outcome)

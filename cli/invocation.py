@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import pyarrow as pa
 from pydantic import BeforeValidator, Field
 
 from ..core.errors import SettingsError
@@ -14,6 +15,7 @@ from ..core.notify.notifier import Notifier
 from ..core.notify.receivers import NOTIFY_VARIABLE, as_urls, find_channels, notify_urls
 from ..core.notify.staleness import parse_patience
 from ..core.notify.webhook import WEBHOOK_VARIABLE
+from ..core.numerics.threads import MOST_THREADS, THREADS_VARIABLE, thread_count, using_threads
 from ..core.pipeline.outcome import Outcome
 from ..core.pipeline.request import remembered_settings
 from ..core.pipeline.run import Launch
@@ -34,6 +36,12 @@ class Operation(Group):
         None, description="Who runs the stages; the results are the same. [default: the last one used, else prefect]"
     )
     scheduler: str | None = Field(None, description="With --runner dask, a scheduler's address, not a local cluster.")
+    threads: int | None = Field(
+        None,
+        ge=1,
+        description="The cores to use, or the local Dask workers; the results are the same. "
+        f"[default: ${THREADS_VARIABLE}, else all, up to {MOST_THREADS}]",
+    )
     notify: Annotated[tuple[str, ...], BeforeValidator(as_urls)] = Field(
         (),
         repr=False,
@@ -83,8 +91,10 @@ class Invocation(Operation):
         channels = find_channels(self.notify, self.webhook, self.webhook_format)
         if self.runner_name(store) != "inline" and named_server():
             channels.append(ServerEvents(store))
-        with Notifier(store, channels, parse_patience(self.stale_after)).watching(_warn):
-            yield
+        with using_threads(self.threads):
+            pa.set_cpu_count(thread_count())
+            with Notifier(store, channels, parse_patience(self.stale_after)).watching(_warn):
+                yield
 
     def finish(self, outcome: Outcome) -> None:
         """What is due after a successful run."""

@@ -14,6 +14,7 @@ from ...core.errors import SettingsError
 from ...core.notify.receivers import NOTIFY_VARIABLE, find_channels, notify_urls
 from ...core.notify.staleness import parse_patience
 from ...core.notify.webhook import WEBHOOK_VARIABLE, find_webhook
+from ...core.numerics.threads import THREADS_VARIABLE
 from ...core.pipeline.run import try_planning
 from ...core.settings import GROUPS
 from ...core.versions.tools import require_project
@@ -103,7 +104,7 @@ def _show_way_in(server: LocalServer) -> None:
 
 
 def _parameters(source: tuple[str, ...], store: Path | None, given: dict[str, Any]) -> dict[str, Any]:
-    """The deployment's parameters. The secret URLs go into the environment, which the checks inherit."""
+    """The deployment's parameters. The secret URLs and the threads go into the environment, which checks inherit."""
     chosen, path, invocation, settings = read_job(source, store, given)
     runner = invocation.runner_name(path)
     check_runner(runner, invocation.scheduler)
@@ -115,7 +116,10 @@ def _parameters(source: tuple[str, ...], store: Path | None, given: dict[str, An
     if urls := notify_urls(invocation.notify):
         find_channels(urls, None, None)
         os.environ[NOTIFY_VARIABLE] = "\n".join(urls)
-    options = invocation.model_dump(include=set(Operation.model_fields) - {"webhook", "notify"}) | {"runner": runner}
+    if invocation.threads:
+        os.environ[THREADS_VARIABLE] = str(invocation.threads)
+    named = set(Operation.model_fields) - {"webhook", "notify", "threads"}
+    options = invocation.model_dump(include=named) | {"runner": runner}
     return {
         "source": chosen,
         "store": str(path.resolve()),

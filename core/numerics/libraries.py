@@ -24,20 +24,26 @@ class _Limits:
         self._before: dict[str, tuple[LibController, int]] = {}
 
     def hold(self, pools: list[LibController]) -> None:
+        """Each thread sees to it, since some builds of BLAS keep a limit for each."""
         for pool in pools:
-            if pool.filepath not in self._before:
-                self._before[pool.filepath] = pool, pool.num_threads
-                pool.set_num_threads(1)
+            count = pool.num_threads
+            self._before.setdefault(pool.filepath, (pool, count))
+            if count != 1:
+                _set_threads(pool, 1)
 
     def release(self) -> None:
         self.holders -= 1
         while not self.holders and self._before:
-            pool, count = self._before.popitem()[1]
-            pool.set_num_threads(count)
+            _set_threads(*self._before.popitem()[1])
+
+
+def _set_threads(pool: LibController, count: int) -> None:
+    """threadpoolctl 3.8 silently ignores all threads but the first that has ever set OpenBLAS's limit."""
+    getattr(pool, "_real_set_num_threads", pool.set_num_threads)(count)
 
 
 class _OwnLimits(_Limits, threading.local):
-    """OpenMP's limit belongs to a thread, while that of BLAS belongs to the process."""
+    """OpenMP's limit belongs to a thread, while that of BLAS mostly belongs to the process."""
 
 
 _shared, _own = _Limits(), _OwnLimits()

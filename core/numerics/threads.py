@@ -7,14 +7,17 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache, partial
+from numbers import Integral
 from typing import Any, Generic, TypeVar
 
+from ..errors import SettingsError
 from .libraries import one_thread_each
 from .quiet import keep_filter
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
+THREADS_VARIABLE = "DRIFTSCOPE_THREADS"
 MOST_THREADS = 8
 """The default stops here: the interpreter's lock leaves more threads nothing to do."""
 _POOL_THREADS = 1024
@@ -25,12 +28,22 @@ _allowed: ContextVar[int | None] = ContextVar("threads", default=None)
 
 def thread_count() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return _allowed.get() or min(cores, MOST_THREADS)
+    return _allowed.get() or _named_count() or min(cores, MOST_THREADS)
+
+
+def _named_count() -> int | None:
+    if not (text := os.environ.get(THREADS_VARIABLE, "").strip()):
+        return None
+    if not text.isdecimal() or not int(text):
+        raise SettingsError(f"{THREADS_VARIABLE} is {text!r}. Set it to a number of threads, 1 or more, or unset it.")
+    return int(text)
 
 
 @contextmanager
 def using_threads(count: int | None) -> Iterator[None]:
     """Let the work within use so many threads. None changes nothing."""
+    if count is not None and (isinstance(count, bool) or not isinstance(count, Integral) or count < 1):
+        raise SettingsError(f"--threads cannot be {count!r}: give a whole number, 1 or more.")
     token = _allowed.set(count or _allowed.get())
     try:
         yield
