@@ -6,7 +6,6 @@ The reference is fully labelled. A window's chosen labels arrive with the next w
 import driftscope
 import numpy as np
 import pyarrow as pa
-from driftscope.core.contract.stage import Context, Work
 from driftscope.core.pipeline.loop import Pipeline
 from driftscope.core.sources.infer import open_reference, read_reference
 from driftscope.core.sources.source import open_source
@@ -23,13 +22,13 @@ def trial(stream, frame, by_list, seed):
     table = pa.concat_tables(open_source(frame, settings).batches(schema))
     truth, at = table[stream.label], table.column_names.index(stream.label)
     hidden = table.set_column(at, stream.label, pa.nulls(len(table), truth.type))
-    pipeline, history = Pipeline(Context(settings, schema)), Recent(settings, schema)
-    history.append(pipeline.process(Work(Window(REFERENCE, 0, stream.reference, reference), history)))
+    pipeline = Pipeline(history := Recent(settings, schema))
+    list(pipeline.results([Window(REFERENCE, 0, stream.reference, reference)]))
     rng, count = np.random.default_rng(seed), round(SHARE * stream.window)
     arrivals, right, chosen_right = None, [], []
     for number, start in enumerate(range(stream.reference, len(table) - stream.window + 1, stream.window)):
         window = Window(number, start, start + stream.window, hidden.slice(start, stream.window), arrivals=arrivals)
-        history.append(pipeline.process(Work(window, history)))
+        list(pipeline.results([window]))
         right.append(history.results(number)["prediction"].to_numpy() == truth.slice(start, stream.window).to_numpy())
         if by_list:
             rows = np.sort(driftscope.rows_to_label(history, count, [number])["row"].to_numpy())

@@ -19,6 +19,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..numerics.compiling import compiled, compiled_exactly
+from ..numerics.golden import GOLDEN
 
 RIDGE = 1e-10
 """On the kernel's diagonal, so that equal rows leave the matrix positive definite."""
@@ -126,7 +127,7 @@ def _follow_path(
 @compiled_exactly
 def _gap(signs: Floats, decisions: Floats, row: int) -> float:
     """g. Multiples of the golden ratio spread the slots' jitters evenly."""
-    return signs[row] * decisions[row] - 1 - JITTER * (row * 0.6180339887498949 % 1)
+    return signs[row] * decisions[row] - 1 - JITTER * (row * GOLDEN % 1)
 
 
 @compiled_exactly

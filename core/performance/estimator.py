@@ -8,7 +8,9 @@ It assumes that P(label | inputs) has not changed, which no method can check wit
 """
 
 from collections.abc import Mapping
+from copy import copy, deepcopy
 from dataclasses import asdict, dataclass, field
+from typing import Self
 
 import numpy as np
 from scipy.special import expit
@@ -173,6 +175,12 @@ class Estimator:
                 f"In {percent(float(shares.max()))} of the rows, {name} is unlike anything in the rows it learned from."
             )
         return self._record.miss
+
+    def copy(self) -> Self:
+        """One that can learn more without changing this one."""
+        other = copy(self)
+        other._record = deepcopy(self._record)
+        return other
 
     def save(self) -> dict[str, Part]:
         lesson = {} if self.lesson is None else {"lesson": self.lesson.part}

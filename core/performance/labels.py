@@ -1,6 +1,6 @@
 """The labels that are known by a window: its own, and those that have arrived for earlier ones."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,9 +29,9 @@ class KnownLabels:
         self._arrivals = [] if arriving is None else [arriving.select(["row", "label"])]
         self._read_from = len(history) if history.settings.labels or arriving is not None else 0
 
-    def results(self, window: int) -> pa.Table | None:
+    def results(self, window: int, columns: Sequence[str] | None = None) -> pa.Table | None:
         """A window's `results` with its `label` brought up to date; None if it has no such column."""
-        results = self._history.table(window, "results")
+        results = self._history.table(window, "results", columns)
         if results is None or "label" not in results.column_names:
             return None
         while self._read_from > window + 1:
@@ -100,10 +100,11 @@ def _repeated_results(work: Work) -> pa.Table:
 
 def _revisit(work: Work) -> Iterator[RevisitedWindow]:
     """The earlier windows that this window's arrivals concern, oldest first."""
-    window, history = work.window, work.history
-    if window.arrivals is None or history is None:
+    if (window := work.window).arrivals is None:
         return
     late = window.arrivals.filter(pc.less(window.arrivals["window"], window.number))
+    if not len(late) or (history := work.history) is None:
+        return
     homes = set(pc.unique(late["window"]).to_pylist())
     known = KnownLabels(history, late)
     overlapping = False

@@ -11,13 +11,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..numerics.golden import GOLDEN
 from ..settings.model import METRICS
 from .metrics import measure
 from .scored import Scored
 
 MOST_LABELS = 6
 """Of more classes, a row keeps the likeliest, and one of the others that is drawn to stand for them all."""
-_GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,6 @@ def _few(rows: Scored, outcomes: Outcomes) -> tuple[Floats, Floats]:
     order = np.argsort(-chances, axis=1, kind="stable")
     ranked = np.take_along_axis(chances, order, axis=1)
     rest = np.cumsum(ranked[:, MOST_LABELS - 1 :], axis=1)
-    drawn = np.sum(rest < rest[:, -1:] * (np.arange(1, count + 1) * _GOLDEN % 1)[:, None], axis=1) + MOST_LABELS - 1
+    drawn = np.sum(rest < rest[:, -1:] * (np.arange(1, count + 1) * GOLDEN % 1)[:, None], axis=1) + MOST_LABELS - 1
     labels = np.column_stack([order[:, : MOST_LABELS - 1], order[np.arange(count), drawn]])
     return labels.astype(float), np.column_stack([ranked[:, : MOST_LABELS - 1], rest[:, -1]])

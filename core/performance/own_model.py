@@ -4,7 +4,7 @@ How they are read is settled by the first rows that tell, which are as a rule th
 """
 
 from collections.abc import Iterator, Mapping
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import asdict
 from typing import Any, Self
 
@@ -128,6 +128,12 @@ class OwnModel:
             if wrong := int(np.sum(~((weights >= 0) & (weights < 1e100)))):
                 name = shown(self._weight.name)
                 yield f"--weight {name} is missing or negative in {counted(wrong, 'row')}, which no metric counts."
+
+    def copy(self) -> Self:
+        """One that can settle more without changing this one."""
+        other = copy(self)
+        other._classes, other._scores = deepcopy((self._classes, self._scores))
+        return other
 
     def to_json(self) -> dict[str, Any]:
         """The `state` is all that `from_json` reads. The rest tells others how the newest rows are read."""

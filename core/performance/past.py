@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from ..arrays import Bools, Ints
 from ..contract.features import Features
-from ..features.past import read_features
+from ..contract.stage import Work
+from ..features.past import feature_space, read_features
 from ..numerics.sampling import sample_rows
 from ..store.history import History
 from ..store.summary import Summary
@@ -22,6 +23,7 @@ from .scored import Scored
 from .target import Column, Target
 
 STAGE, CONVENTIONS = "performance", "conventions"
+KEPT_BYTES = 64 << 20
 
 
 @dataclass(frozen=True)
@@ -45,13 +47,37 @@ class Observed:
 
 
 class PastScores:
-    """Reads stored windows. By default as the newest one was read; in a store without that stage, as the reference."""
+    """Reads stored windows. By default as the newest one was read; in a store without that stage, as the reference.
 
-    def __init__(self, history: History, model: OwnModel | None = None, arriving: pa.Table | None = None) -> None:
-        self._history, self._known = history, KnownLabels(history, arriving)
+    It keeps what it has read, up to a limit, so make a new one once the model's conventions or the labels change.
+    """
+
+    def __init__(self, source: History | Work, model: OwnModel | None = None, arriving: pa.Table | None = None) -> None:
+        """Given a `Work`, it waits for that window's history only once it has to read from it."""
+        self._source, self._arriving = source, arriving
+        self._rows: dict[int, pa.Table] = {}
+        self._scored: dict[int, Scored] = {}
+        self._encoded: dict[int, tuple[Ints, Features]] = {}
+        self._known: KnownLabels | None = None
+        self._room = KEPT_BYTES
         self.model = model or self._stored_model()
         self.next: tuple[Window, Observed] | None = None
         """The window that follows the history, while the stages work on it. It is then read like the others."""
+
+    @property
+    def _history(self) -> History:
+        history = self._source.history if isinstance(self._source, Work) else self._source
+        assert history is not None
+        return history
+
+    def _coming(self, window: int) -> tuple[Window, Observed] | None:
+        return self.next if self.next and self.next[0].number == window else None
+
+    def _has_room(self, size: int) -> bool:
+        """The first windows to be read stay. They are read again in the same order, so none is worth replacing."""
+        if fits := size <= self._room:
+            self._room -= size
+        return fits
 
     def _stored_model(self) -> OwnModel:
         history = self._history
@@ -64,41 +90,65 @@ class PastScores:
 
     def holds(self, window: int) -> bool:
         """Whether a window was scored and still has its rows; a monitor without a store forgets old ones."""
-        if window >= len(self._history):
-            return window == len(self._history) and self.next is not None
-        return self._history.summary(window).state == "ok" and self._history.table(window, "results", []) is not None
+        if self._coming(window):
+            return True
+        history = self._history
+        is_scored = window < len(history) and history.summary(window).state == "ok"
+        return is_scored and history.table(window, "results", []) is not None
 
     def summary(self, window: int) -> Summary:
         return self._history.summary(window)
 
     def labels(self, window: int) -> Column:
-        if (results := self._known.results(window)) is not None:
-            return results["label"]
         history, column = self._history, self._history.schema.one("label")
+        self._known = self._known or KnownLabels(history, self._arriving)
+        if (results := self._known.results(window, ["row", "label"])) is not None:
+            return results["label"]
         if column is None:
             return pa.nulls(history.summary(window).rows, Target.of(history.schema).type)
         return history.rows(window, [column.name])[column.name]
 
     def rows(self, window: int) -> pa.Table:
-        return self.next[0].rows if self.next and window == len(self._history) else self._history.rows(window)
+        if coming := self._coming(window):
+            return coming[0].rows
+        if (rows := self._rows.get(window)) is None and self._has_room((rows := self._history.rows(window)).nbytes):
+            self._rows[window] = rows
+        return rows
 
     def repeated(self, window: int) -> int:
         """How many of its first rows an earlier window has too."""
-        return (self.next[0] if self.next and window == len(self._history) else self.summary(window)).repeated
+        return (coming[0] if (coming := self._coming(window)) else self.summary(window)).repeated
+
+    @property
+    def variable_count(self) -> int:
+        return len((self.next[1].features if self.next else self.features(REFERENCE, np.arange(1))).variables)
 
     def scored(self, window: int) -> Scored:
         """All rows of a window, in its order."""
         return self._read(window)[1]
 
     def _read(self, window: int) -> tuple[pa.Table, Scored]:
-        if self.next and window == len(self._history):
-            return self.next[0].rows, self.next[1].scored
-        return (rows := self._history.rows(window)), self.model.read(rows, self.labels(window))
+        rows = self.rows(window)
+        if coming := self._coming(window):
+            return rows, coming[1].scored
+        if (scored := self._scored.get(window)) is None:
+            scored = self.model.read(rows, self.labels(window))
+            if self._has_room(scored.scores.nbytes + 4 * scored.labels.nbytes):
+                self._scored[window] = scored
+        return rows, scored
 
     def features(self, window: int, positions: Ints) -> Features:
-        if self.next and window == len(self._history):
-            return self.next[1].features.take(positions)
-        return read_features(self._history, window, positions)
+        """Of the rows at some ascending positions."""
+        if coming := self._coming(window):
+            return coming[1].features.take(positions)
+        if window in self._encoded and np.isin(positions, (known := self._encoded[window])[0]).all():
+            return known[1].take(np.searchsorted(known[0], positions))
+        history = self._history
+        rows, media = self.rows(window), history.table(window, "media")
+        found = feature_space(history).encode(rows.take(positions), None if media is None else media.take(positions))
+        if window not in self._encoded and self._has_room(found.values.nbytes + found.matrix.nbytes):
+            self._encoded[window] = positions, found
+        return found
 
     def new_rows(self, windows: Iterable[int]) -> dict[int, Ints]:
         """The positions of the rows of some stored windows, without those that repeat the window before."""

@@ -1,6 +1,7 @@
 """The performance stage: gather a window's labels, and judge the user's own model with and without them."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -83,12 +84,13 @@ class PerformanceStage(Stage):
         return self.step(work)
 
     def step(self, work: Work) -> Output:
+        # The incidents may still be reading the last window's findings, which hold these two.
+        self._model, self._teacher.estimator = self._model.copy(), self._teacher.estimator.copy()
         window, labels, model = work.window, window_labels(work, self.context.schema), self._model
         rows = pa.table({"label": labels.values})
         if not (self._labelled or model.is_given):
             return Output(product=Performance(labels, rows, {}))
-        assert work.history is not None
-        past = PastScores(work.history, model, window.arrivals)
+        past = PastScores(work, model, window.arrivals)
         notes = [note for one in labels.revisited for note in model.settle(past.rows(one.window), one.results["label"])]
         notes += model.settle(window.rows, labels.values)
         now = model.read(window.rows, labels.values)
@@ -139,9 +141,10 @@ class PerformanceStage(Stage):
 
     def _estimate(self, work: Work, now: Scored, metric: str) -> Measures:
         """Before this window's labels, and those that came with it, are learned."""
-        assert work.history is not None
         rng, estimator = self.context.rng("estimate", work.window.number), self._teacher.estimator
-        self._teacher.prepare(PastScores(work.history, self._model), work.window.number, now, metric, rng)
+        self._teacher.prepare(
+            PastScores(work, self._model), work.window.number, Observed(now, work.features), metric, rng
+        )
         answered = np.flatnonzero(now.is_answered & (now.weights > 0))
         most = min(ESTIMATED_ROWS, ESTIMATED_CELLS // (len(now.task.classes) + 1))
         at = answered[sample_rows(len(answered), most, rng)]
@@ -160,13 +163,13 @@ class PerformanceStage(Stage):
         for one in arrived:
             at = one.positions[one.scored.is_judged[one.positions]]
             teacher.count(len(at))
-            if len(at := at[sample_rows(len(at), ESTIMATED_ROWS, rng)]):
+            if teacher.estimator.lesson is not None and len(at := at[sample_rows(len(at), ESTIMATED_ROWS, rng)]):
                 teacher.estimator.learn(one.scored.take(at), past.features(one.window, at), metric)
-        findings = Findings(past, teacher.estimator, metric, [one.window for one in arrived], watching.picked)
+        findings = Findings(past, teacher.estimator, metric, [one.window for one in arrived], [*watching.picked])
         if (watch := watching.watch) is None:
             return findings
         falls = {fall.key: fall for fall in (*changed, *watch.falls)}
-        listed = [(watch.series[falls[key].series], falls[key]) for key in sorted(falls)]
+        listed = [(watch.series[falls[key].series], deepcopy(falls[key])) for key in sorted(falls)]
         return replace(findings, falls=listed, begun=[key for key in sorted(falls) if key > before])
 
     def _check(
@@ -222,8 +225,8 @@ class PerformanceStage(Stage):
             self.load(parts)
             return
         self._alarm.load(parts or history.state(window, "adaptation"))
-        past = PastScores(history, self._model)
         for number in dict.fromkeys((REFERENCE, history.last_scored(window + 1))):
+            past = PastScores(history, self._model)
             self._model.settle(history.rows(number), past.labels(number))
             self._metric_for([scored := past.scored(number)])
             self._teacher.count(int(scored.is_judged.sum()))

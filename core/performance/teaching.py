@@ -7,8 +7,7 @@ import numpy as np
 from ..store.part import Part
 from ..windows.window import REFERENCE
 from .estimator import Estimator
-from .past import PastScores
-from .scored import Scored
+from .past import Observed, PastScores
 
 FEWEST_ROWS, ENOUGH_ROWS = 20, 10_000
 """Up to the second number, a lesson is learned anew each time that the labels have doubled."""
@@ -28,8 +27,9 @@ class Teacher:
     def count(self, labels: int) -> None:
         self._labels += labels
 
-    def prepare(self, past: PastScores, window: int, now: Scored, metric: str, rng: np.random.Generator) -> None:
+    def prepare(self, past: PastScores, window: int, observed: Observed, metric: str, rng: np.random.Generator) -> None:
         """Teach a lesson if one is due, from the labelled rows of the reference and of the recent windows."""
+        now = observed.scored
         lesson, conventions = self.estimator.lesson, past.model.to_json()
         reading = repr([conventions.get("columns"), conventions.get("scale"), now.task.positive])
         has_doubled = self._labels >= max(2 * self._taught_at, FEWEST_ROWS)
@@ -40,7 +40,7 @@ class Teacher:
             is_due = (has_doubled and self._taught_at < ENOUGH_ROWS) or meets_more or reading != self._reading
         if not is_due:
             return
-        width = max(len(past.features(REFERENCE, np.arange(1)).variables), len(now.task.classes))
+        width = max(len(observed.features.variables), len(now.task.classes))
         windows = (REFERENCE, *range(max(window - RECENT_WINDOWS, 0), window))
         most = min(MOST_ROWS, max(MOST_CELLS // width, 1000))
         rows = past.sample(windows, most, rng, lambda _, scored: scored.is_judged)

@@ -71,17 +71,17 @@ class Account:
     def covers(self, window: int) -> bool:
         return self.first <= window and (self.incident.closed is None or window < self.incident.closed)
 
-    def explains(self, told: Incident, windows: list[int]) -> bool:
-        """Whether it accounts for a fall that shows in these windows, and would else be `told` like that.
+    def explains(self, windows: list[int], where: Mapping[str, str] | None, is_of_labels: bool) -> bool:
+        """Whether it accounts for a fall, or a change of the labels, that shows in these windows and this slice.
 
         It does if both began together. Few labels may show a fall later, but only one that was foreseen.
         """
         incident, lag = self.incident, windows[0] - self.first
         if not incident.is_page or self.is_unused or not any(map(self.covers, windows)) or lag < -YOUNG:
             return False
-        if _are_apart(incident.where, told.where):
+        if _are_apart(incident.where, where):
             return False
-        if told.diagnosis == "labels":  # A broken input changes no label. If both begin together, other rows have come.
+        if is_of_labels:  # A broken input changes no label. If both begin together, other rows have come.
             return lag <= (1 if is_broken(incident) else YOUNG - 1)
         return lag < YOUNG - 1 or (lag < JUDGED_WINDOWS and self.is_hurting and not self.falls)
 

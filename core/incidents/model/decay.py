@@ -1,6 +1,7 @@
 """The one `model` incident of severity `info`: the model is worse than in the reference, and nothing sudden did it."""
 
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -45,10 +46,12 @@ class Decay:
 def _follow(old: Incident | None, window: int, findings: Findings, baseline: int, calm: int) -> Incident | None:
     """By the last windows that have labels."""
     past, metric = findings.past, findings.metric
-    windows = [one for one in range(max(window - LOOKED_BACK, calm), window) if one not in findings.picked]
-    found = {one: figure for one in windows if (figure := past.summary(one).figure(metric)) and figure.low is not None}
-    windows = list(found)[-MOST_WINDOWS:]
-    if len(windows) < FEWEST_WINDOWS or (usual := past.summary(baseline).figure(metric)) is None:
+    if (usual := past.summary(baseline).figure(metric)) is None:
+        return old
+    earlier = (one for one in reversed(range(max(window - LOOKED_BACK, calm), window)) if one not in findings.picked)
+    figures = ((one, past.summary(one).figure(metric)) for one in earlier)
+    found = dict(islice(((one, figure) for one, figure in figures if figure and figure.low is not None), MOST_WINDOWS))
+    if len(windows := sorted(found)) < FEWEST_WINDOWS:
         return old
     values = np.array([found[one].value for one in windows])
     error = np.hypot(values.std(ddof=1) / np.sqrt(len(values)), _error(usual))

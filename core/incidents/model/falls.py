@@ -39,12 +39,17 @@ def from_onset(series: Series, fall: Fall, findings: Findings) -> Fall:
     return replace(fall, windows=list(known)[start:], now=fall.now if np.isnan(now) else now)
 
 
+def fall_slice(series: Series, findings: Findings, window: int) -> dict[str, str] | None:
+    """The `where` of a fall in this series."""
+    return series.where(findings.past.features(window, np.arange(1)))
+
+
 def tell_fall(
     series: Series, fall: Fall, findings: Findings, window: int, label: str, outputs: Collection[str]
 ) -> Incident:
     past, metric = findings.past, findings.metric if series.name == LABELS else series.name
     first = next((one for one in fall.windows if past.holds(one)), window)
-    task, where = past.model.task, series.where(past.features(window, np.arange(1)))
+    task, where = past.model.task, fall_slice(series, findings, window)
     began, time = start_of(past.rows(first).slice(past.repeated(first)))
     columns = [label] if series.name == LABELS else list(where or ())
     incident = Incident(

@@ -16,7 +16,7 @@ from ...store.impact import Effect, Impact
 from ...windows.window import REFERENCE
 from .comparison import Comparison
 from .harm import CLEAR, UNUSED, Harm, as_changes, gravity, hurting, lost_share
-from .mimic import Mimic, input_variables, targets
+from .mimic import Mimic, input_variables, targets, useful_variables
 from .repair import is_broken
 from .sentences import summary
 from .sides import Sides
@@ -97,10 +97,11 @@ class Judge:
             return None
         rows = Observed.join([training, held_out]).scored
         content = np.column_stack([rows.labels, rows.predictions, rows.scores, rows.weights]).tobytes()
-        key = xxh3_64_hexdigest(repr((sides.usual_windows, rows.task, asked)).encode() + content)
+        columns = useful_variables(training.features.values, targets(training.scored, is_own), inputs, asked)
+        key = xxh3_64_hexdigest(repr((sides.usual_windows, rows.task, columns.tolist())).encode() + content)
         if key not in self._mimics:
             self._mimics = dict(list(self._mimics.items())[1 - _KEPT_MIMICS :])
-            self._mimics[key] = Mimic(training, held_out, inputs, asked, is_own)
+            self._mimics[key] = Mimic(training, held_out, columns, is_own)
         return self._mimics[key]
 
 

@@ -17,7 +17,7 @@ from ..case import Case
 from .accounts import JUDGED_WINDOWS, Account
 from .cases import ModelCase, ModelCases
 from .decay import Decay
-from .falls import from_onset, tell_fall
+from .falls import fall_slice, from_onset, tell_fall
 from .impact import Judge
 from .repair import is_broken
 from .sides import first_window, usual_windows
@@ -94,14 +94,15 @@ class Ledger:
             fall, accounts = replace(fall, windows=list(range(closed, window + 1))[:JUDGED_WINDOWS]), []
         else:
             return None
-        tell = partial(tell_fall, series, findings=findings, window=window, label=self._label, outputs=self._outputs)
-        told = tell(fall)
-        causes = [one for one in accounts if one.explains(told, fall.windows)]
+        where = fall_slice(series, findings, window)
+        causes = [one for one in accounts if one.explains(fall.windows, where, series.name == LABELS)]
         cause = max(causes, key=lambda one: one.impact["loss"] if one.impact else 0, default=None)
         for other in (one for one in accounts if one not in causes and one.until is None and fall.hurts):
             other.until = fall.windows[0] if fall.windows[0] > other.first else None
         if cause is None:
-            self._own.admit(fall, told, [one.key for _, one in findings.falls if one.ended is None], tell)
+            label, outputs = self._label, self._outputs
+            tell = partial(tell_fall, series, findings=findings, window=window, label=label, outputs=outputs)
+            self._own.admit(fall, tell(fall), [one.key for _, one in findings.falls if one.ended is None], tell)
             return None
         cause.falls = [*cause.falls, fall.key][-JUDGED_WINDOWS:]
         if series.name == LABELS:
@@ -131,7 +132,7 @@ class Ledger:
             told, account = own.incident, self._account(case.incident, min(first, own.first), history)
             account.falls = own.falls
             account.weigh(self._judge, case.incident.opened, findings)
-            if account.explains(told, [own.first]):
+            if account.explains([own.first], told.where, is_of_labels=False):
                 account.incident = case.incident = replace(case.incident, id=told.id, opened=told.opened)
                 account.raise_to(told.severity)
                 self._accounts[told.id] = account

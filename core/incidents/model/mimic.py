@@ -40,17 +40,15 @@ def _is_scored(rows: Scored) -> bool:
 
 
 class Mimic:
-    def __init__(
-        self, training: Observed, held_out: Observed, inputs: Ints, asked: Collection[int], is_own: bool
-    ) -> None:
-        """Every row has a target. `inputs` and `asked` are positions among the variables."""
+    def __init__(self, training: Observed, held_out: Observed, columns: Ints, is_own: bool) -> None:
+        """Every row has a target. `columns` are the variables that it goes by."""
         with loading():
             from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 
         rows, self._is_own, self._training, self._held_out = training.scored, is_own, training, held_out
         self._is_scored, wanted = is_own and _is_scored(rows), targets(rows, is_own)
         self._is_number = rows.task.numeric or self._is_scored
-        self._columns = _useful(training.features.values, wanted, inputs, asked)
+        self._columns = columns
         self._coded = np.array([training.features.variables[at].categories is not None for at in self._columns])
         kept, trees = np.ones(len(rows), bool), TREES
         if not self._is_number:
@@ -72,11 +70,14 @@ class Mimic:
         return np.where(self._coded, np.minimum(table, MOST_CATEGORIES), table)
 
     def _outputs(self, values: Floats) -> Floats:
+        return self._predict(self._table(values))
+
+    def _predict(self, table: Floats) -> Floats:
         """(rows, 1) for a number, or the probability of each class."""
         if self._is_number:
-            return self._model.predict(self._table(values))[:, None]
-        chances = np.zeros((len(values), len(self._training.scored.task.classes)))
-        chances[:, self._model.classes_.astype(int)] = self._model.predict_proba(self._table(values))
+            return self._model.predict(table)[:, None]
+        chances = np.zeros((len(table), len(self._training.scored.task.classes)))
+        chances[:, self._model.classes_.astype(int)] = self._model.predict_proba(table)
         return chances
 
     def _positive(self, outputs: Floats) -> Floats:
@@ -100,7 +101,9 @@ class Mimic:
 
     def misfits(self, rows: Scored, values: Floats) -> Floats:
         """For each row, the squared distance between its target and what it says for these inputs."""
-        outputs, wanted = self._outputs(values), targets(rows, self._is_own)
+        return self._misfits(self._outputs(values), targets(rows, self._is_own))
+
+    def _misfits(self, outputs: Floats, wanted: Floats) -> Floats:
         if self._is_number:
             return (outputs[:, 0] - wanted) ** 2
         found = np.sum((outputs - (np.arange(outputs.shape[1]) == wanted[:, None])) ** 2, axis=1)
@@ -123,12 +126,13 @@ class Mimic:
     def reliance(self) -> dict[int, float]:
         """By variable, its share of the rise in misfit that shuffling each one in turn brings."""
         probe = self._held_out.take(slice(None, None, -(-len(self._held_out) // PROBED_ROWS)))
-        values, order = np.array(probe.features.values), np.random.default_rng(0).permutation(len(probe))
-        usual, rises = self.misfits(probe.scored, values).mean(), {}
-        for at in self._columns.tolist():
-            values[:, at] = probe.features.values[order, at]
-            rises[at] = max(float(self.misfits(probe.scored, values).mean() - usual), 0)
-            values[:, at] = probe.features.values[:, at]
+        table, order = self._table(probe.features.values), np.random.default_rng(0).permutation(len(probe))
+        tables = np.tile(table, (1 + len(self._columns), 1, 1))
+        for number in range(len(self._columns)):
+            tables[1 + number, :, number] = table[order, number]
+        outputs = np.split(self._predict(np.concatenate(tables)), len(tables))
+        usual, *shuffled = (self._misfits(own, targets(probe.scored, self._is_own)).mean() for own in outputs)
+        rises = {at: max(float(one - usual), 0) for at, one in zip(self._columns.tolist(), shuffled, strict=True)}
         return {at: rise / max(sum(rises.values()), 1e-300) for at, rise in rises.items()}
 
     @cached_property
@@ -145,7 +149,8 @@ def input_variables(features: Features, outputs: Collection[str]) -> Ints:
     return np.flatnonzero([variable.source not in outputs for variable in features.variables])
 
 
-def _useful(values: Floats, wanted: Floats, inputs: Ints, asked: Collection[int]) -> Ints:
+def useful_variables(values: Floats, wanted: Floats, inputs: Ints, asked: Collection[int]) -> Ints:
+    """`inputs` and `asked` are positions among the variables."""
     inputs = inputs[~np.isnan(values[:, inputs]).all(axis=0)]
     if len(inputs) <= MOST_COLUMNS:
         return inputs

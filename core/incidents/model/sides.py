@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...arrays import Bools
+from ...numerics.golden import GOLDEN
 from ...performance.metrics import Z
 from ...performance.past import Observed, PastScores
 from ...performance.scored import Scored
@@ -69,8 +70,8 @@ class Sides:
 
     def sample(self, windows: list[int], keep: Keep, most: int = MOST_ROWS) -> Observed | None:
         """The same for the same rows, so that a later run finds what this one would have."""
-        width = len(self.past.features(REFERENCE, np.arange(1)).variables)
-        return self.past.sample(windows, min(most, max(MOST_CELLS // width, 500)), np.random.default_rng(0), keep)
+        most = min(most, max(MOST_CELLS // self.past.variable_count, 500))
+        return self.past.sample(windows, most, np.random.default_rng(0), keep)
 
     def _is_inside(self, rows: pa.Table) -> Bools:
         inside = in_slice(rows, self.incident.where)
@@ -94,7 +95,7 @@ class Sides:
         """
         numbers = rows[ROW].to_numpy()
         if is_own:
-            return (numbers * 0.6180339887498949) % 1 < HELD_OUT
+            return (numbers * GOLDEN) % 1 < HELD_OUT
         lines = [self.past.summary(one) for one in self.usual_windows]
         labelled = [line for line in lines if line.label_coverage] or [self.past.summary(REFERENCE)]
         return numbers > (labelled[-1].last_row or 0) - HELD_OUT * sum(line.rows - line.repeated for line in labelled)
