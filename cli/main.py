@@ -9,6 +9,7 @@ import click
 
 from ..core.errors import DriftscopeError
 from . import commands
+from .lean import collect_seldom, skip_last_collection
 
 BAD_INPUT = 2
 
@@ -54,4 +55,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    driftscope(prog_name="driftscope")
+    collect_seldom()
+    try:
+        driftscope(prog_name="driftscope")
+    finally:
+        skip_last_collection()

@@ -30,6 +30,8 @@ _STRIP, _BLOCK = 128, 1024
 """The shape of a block of distances, chosen to stay in a core's cache."""
 _THREADED_PAIRS = 4_000_000
 """Fewer pairs do not repay starting threads."""
+_ORDINARY_NORMS = 1e12
+"""Points whose squared norms are further from 1 than this factor are scaled, so that no product overflows."""
 _SINGLE_PRECISION_LIMIT = 1e-3
 """Single precision serves while squared distances are above this share of the squared norms that they are made from."""
 _SINGLE_PRECISION_DIMENSIONS = 10
@@ -174,14 +176,13 @@ def mean_distance(x: Floats, y: Floats | None = None) -> float:
     >>> mean_distance(np.array([[0.0, 0.0]]), np.array([[3.0, 4.0], [0.0, 1.0]]))
     3.0
     """
-    with loading():
-        from scipy.spatial.distance import cdist
-
     other = x if y is None else y
     pairs = len(x) * len(other)
     if x.shape[1] == 0 or (y is None and len(x) == 1):
         return 0.0
     if pairs * x.shape[1] <= _DIRECT_WORK:
+        with loading():
+            from scipy.spatial.distance import cdist
         return float(cdist(x, other).sum()) / pairs
     if len(x) > len(other):
         x, other = other, x
@@ -196,33 +197,36 @@ class _PairSums:
 
     def __init__(self, x: Floats, y: Floats | None) -> None:
         self.symmetric = y is None
-        points = np.array(x, np.float64) if y is None else np.concatenate([x, y], dtype=np.float64)
-        points -= np.full(len(x), 1 / len(x)) @ points[: len(x)]
-        self.unit = float(max(points.max(), -points.min())) or 1.0
-        points /= self.unit
-        extended = np.ones((len(points), x.shape[1] + 2))
-        extended[:, :-2], extended[:, -1] = points, np.einsum("ij,ij->i", points, points)
-        left, right = -2 * extended[: len(x)], extended if y is None else extended[len(x) :]
-        left[:, -2], left[:, -1] = extended[: len(x), -1], 1
-        self.double = left, right
-        wide = x.shape[1] >= _SINGLE_PRECISION_DIMENSIONS
-        self.single = (left.astype(np.float32), right.astype(np.float32)) if wide else None
+        extended = np.empty((len(x) + (0 if y is None else len(y)), x.shape[1] + 2))
+        points, centre = extended[:, :-2], x.mean(axis=0, dtype=np.float64)
+        np.subtract(x, centre, out=points[: len(x)])
+        if y is not None:
+            np.subtract(y, centre, out=points[len(x) :])
+        self.unit, norms = 1.0, np.einsum("ij,ij->i", points, points)
+        if not 1 / _ORDINARY_NORMS < norms.max() < _ORDINARY_NORMS:
+            self.unit = float(max(points.max(), -points.min())) or 1.0
+            points /= self.unit
+            norms = np.einsum("ij,ij->i", points, points)
+        extended[:, -2], extended[:, -1] = 1, norms
+        self.extended, self.count, self.first = extended, len(x), 0 if y is None else len(x)
+        self.single = extended.astype(np.float32) if x.shape[1] >= _SINGLE_PRECISION_DIMENSIONS else None
 
     def strip_sum(self, start: int) -> float:
         """The sum of distances from a strip of rows. Of a symmetric matrix, only the upper triangle is computed."""
-        rows = slice(start, start + _STRIP)
-        left, right = self.double
-        total, first = 0.0, 0
+        rows = slice(start, min(start + _STRIP, self.count))
+        right, left = self.extended, -2 * self.extended[rows]
+        left[:, -2], left[:, -1] = right[rows, -1], 1
+        total, first = 0.0, self.first
         if self.symmetric:
-            square = left[rows] @ right[rows].T
+            square = left @ right[rows].T
             np.fill_diagonal(square, 0)
             total, first = _root_sum(square) / 2, start + _STRIP
-        limit = _SINGLE_PRECISION_LIMIT * left[rows, -2].max()
-        single = self.single
+        limit = _SINGLE_PRECISION_LIMIT * left[:, -2].max()
+        single = None if self.single is None else (left.astype(np.float32), self.single)
         for column in range(first, len(right), _BLOCK):
             columns = slice(column, column + _BLOCK)
-            if single is None or (square := single[0][rows] @ single[1][columns].T).min() <= limit:
-                single, square = None, left[rows] @ right[columns].T
+            if single is None or (square := single[0] @ single[1][columns].T).min() <= limit:
+                single, square = None, left @ right[columns].T
             total += _root_sum(square)
         return 2 * total if self.symmetric else total
 

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from importlib import import_module
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..contract.stage import Context, Output, Stage, Work
 from ..numerics.libraries import one_thread_each
 from ..settings import Settings
+from ..sources.buffers import Cells, from_numpy
 from ..sources.schema import ROW, TIME
 from ..store.part import Part
 from ..store.result import Result
@@ -51,10 +54,14 @@ def window_result(work: Work, context: Context, state: Mapping[str, Mapping[str,
             revisions[earlier] = Measures.from_json((revisions.get(earlier, measures) | measures).to_json())
     return Result(
         Summary.from_json(summary.to_json()),  # as it will be read back
-        tables | {"results": pa.table(per_row)},
+        tables | {"results": pa.table({name: _as_arrow(column) for name, column in per_row.items()})},
         state,
         revisions,
     )
+
+
+def _as_arrow(column: Any) -> Cells:
+    return from_numpy(column) if isinstance(column, np.ndarray) and column.dtype.kind in "biuf" else column
 
 
 def _extent(window: Window, context: Context, notes: list[str]) -> Summary:

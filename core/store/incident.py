@@ -6,6 +6,7 @@ import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
+from functools import cache
 from typing import Any, Literal, Self
 
 import pyarrow as pa
@@ -103,9 +104,13 @@ class Incident:
 
 def incidents_table(incidents: Iterable[Incident]) -> pa.Table:
     """`impact` is kept as JSON."""
-    types = {field.name: str if field.name == "impact" else field.type for field in fields(Incident)}
-    lines = [one.to_json() | {"impact": one.impact and json.dumps(one.impact)} for one in incidents]
-    return pa.Table.from_pylist(lines, pa.schema([(name, arrow_type(kind)) for name, kind in types.items()]))
+    lines = [vars(one) | {"impact": one.impact and json.dumps(one.impact)} for one in incidents]
+    return pa.Table.from_pylist(lines, _schema())
+
+
+@cache
+def _schema() -> pa.Schema:
+    return pa.schema([(one.name, arrow_type(str if one.name == "impact" else one.type)) for one in fields(Incident)])
 
 
 def table_incidents(table: pa.Table | None) -> list[Incident]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cache
 from types import NoneType
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Protocol, Self, get_args, get_origin
 
 import pyarrow as pa
 
@@ -94,7 +94,9 @@ class Measures(ModelMeasures):
 
     def to_json(self) -> dict[str, Any]:
         """The values that are known, as strict JSON holds them."""
-        return {name: value for name, value in plain(vars(self)).items() if value is not None}
+        return {
+            name: held for name, value in vars(self).items() if value is not None and (held := plain(value)) is not None
+        }
 
     @classmethod
     def from_json(cls, values: Mapping[str, Any]) -> Self:
@@ -158,14 +160,21 @@ def arrow_type(annotation: Any) -> pa.DataType:
     return pa.list_(arrow_type(arguments[0])) if origin is list else pa.string()
 
 
-def add_line(lines: list[Summary], summary: Summary, revisions: Mapping[int, Measures]) -> None:
+class Summaries(Protocol):
+    def __len__(self) -> int: ...
+    def __getitem__(self, window: int, /) -> Summary: ...
+    def __setitem__(self, window: int, line: Summary, /) -> None: ...
+    def append(self, line: Summary, /) -> None: ...
+
+
+def add_line(lines: Summaries, summary: Summary, revisions: Mapping[int, Measures]) -> None:
     for window, measures in revisions.items():
         if 0 <= window < len(lines):
             lines[window] |= measures
     lines.append(summary)
 
 
-def add_record(lines: list[Summary], record: Mapping[str, Any]) -> None:
+def add_record(lines: Summaries, record: Mapping[str, Any]) -> None:
     """Add what a window.json holds."""
     revisions = {int(window): Measures.from_json(values) for window, values in record["revisions"].items()}
     add_line(lines, Summary.from_json(record["summary"]), revisions)
@@ -177,7 +186,8 @@ def timeline_table(lines: Sequence[Summary]) -> pa.Table:
 
 
 def timeline_lines(timeline: pa.Table) -> list[Summary]:
-    return [Summary.from_json(line) for line in timeline.to_pylist()]
+    filled = [place for place, column in enumerate(timeline.columns) if column.null_count < len(timeline)]
+    return [Summary.from_json(line) for line in timeline.select(filled).to_pylist()]
 
 
 def with_all_columns(timeline: pa.Table) -> pa.Table:

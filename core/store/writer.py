@@ -4,6 +4,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
 from xxhash import xxh3_128_hexdigest
 
 from ..disk import make_folder, rename_durably, sync_folder, write_durably
@@ -12,24 +13,30 @@ from . import layout
 from .encoding import parquet_bytes, sealed, state_bytes
 from .files import commit_draft, replace_file, writing
 from .folders import Folders
+from .lines import Lines
 from .loose import Loose
 from .manifest import Manifest
 from .part import Part
 from .result import Result, input_digests
-from .summary import Summary, add_line, add_record, timeline_table
+from .summary import Summary, add_line, add_record
 
 TIMELINE_SECONDS = 10
 """How often a long run rewrites the timeline. Readers find the windows in between by themselves."""
 
 
 class Writer(Folders):
-    """Writes from window `first` on. With `replacing`, into a draft, which takes the old windows' place once whole."""
+    """Writes from window `first` on. With `replacing`, into a draft, which takes the old windows' place once whole.
 
-    def __init__(self, path: Path, manifest: Manifest, first: int, replacing: bool) -> None:
+    Give the store's `timeline` only if nothing has touched the store since its last run. It saves reading each window.
+    """
+
+    def __init__(
+        self, path: Path, manifest: Manifest, first: int, replacing: bool, timeline: pa.Table | None = None
+    ) -> None:
         super().__init__(path, path / layout.DRAFT, manifest)
         self.target = self._overlay if replacing else path
-        self._lines: list[Summary] = []
-        for window in range(first):
+        self._lines = Lines(self.record, timeline if timeline is not None and len(timeline) == first else None)
+        for window in range(len(self._lines), first):
             add_record(self._lines, self.record(window))
         self._written = time.monotonic()
 
@@ -38,6 +45,9 @@ class Writer(Folders):
 
     def summary(self, window: int) -> Summary:
         return Summary.from_json(self.record(window)["summary"]) if window == REFERENCE else self._lines[window]
+
+    def measure(self, name: str) -> list[Any]:
+        return self._lines.measure(name)
 
     def append(self, result: Result, window: Window) -> None:
         """Write a window aside, and rename it into place. After a failure it can be tried again."""
@@ -84,7 +94,7 @@ class Writer(Folders):
     def _write_index(self) -> None:
         make_folder(self.target)
         replace_file(self.path, layout.MANIFEST, self.manifest.kept_in(self.path).to_bytes(), self.target)
-        replace_file(self.path, layout.TIMELINE, parquet_bytes(timeline_table(self._lines)), self.target)
+        replace_file(self.path, layout.TIMELINE, parquet_bytes(self._lines.table()), self.target)
         self._written = time.monotonic()
 
     def _manifest_copy(self) -> dict[str, Any]:
