@@ -13,7 +13,7 @@ from ..errors import InputError, SettingsError
 from ..settings import Settings
 from ..sources.buffers import to_numpy
 from ..sources.ids import IdMatcher, share_key
-from ..sources.schema import TIME, Schema
+from ..sources.schema import ROW, TIME, Schema
 from ..store import layout
 from ..store.history import History
 from ..store.paths import TABLE, is_there, location, shown
@@ -21,7 +21,7 @@ from ..store.reader import Store
 from ..windows.span import Clock
 from ..windows.window import REFERENCE, Window
 from .label_join import LabelJoin
-from .label_tables import given_labels, no_labels, read_waiting
+from .label_tables import given_labels, label_columns, no_labels, read_waiting
 
 _NEVER = np.iinfo(np.int64).min
 
@@ -120,6 +120,13 @@ def stored_window(history: History, number: int, decisions: Mapping[int, tuple[D
     rows, arrivals = history.rows(number), history.table(number, "arrivals")
     typed = rows.cast(history.schema.arrow())
     return Window(number, line.start, line.end, typed, line.repeated, arrivals, decisions.get(number, ()))
+
+
+def labelled_part(history: History, number: int) -> Window:
+    """A stored window with only the columns that a `LabelFeed` reads."""
+    line, schema = history.summary(number), history.schema
+    names = [ROW, *[TIME] * schema.timed, *(column.name for column in label_columns(schema))]
+    return Window(number, line.start, line.end, history.rows(number, names), line.repeated)
 
 
 def with_inputs(

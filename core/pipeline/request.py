@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
@@ -147,8 +147,13 @@ def _inputs_stamp(request: RunRequest, remembered: Settings | None) -> str | Non
     if settings.labels is not None:
         with suppress(InputError):
             files += open_source(settings.labels, settings).files
-    extra = settings.model_dump_json(), request.policy, version("driftscope")
+    extra = settings.model_dump_json(), request.policy, release()
     return memo.stamp([file.absolute() for file in files], *extra) if request.source.files else None
+
+
+@cache
+def release() -> str:
+    return version("driftscope")
 
 
 def open_training(settings: Settings, remembered: Settings | None, table: Any = None) -> Readable | None:

@@ -3,23 +3,25 @@
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, islice
 
 import pyarrow as pa
 
 from ..decisions import Decision
-from ..errors import InputError, SettingsError
+from ..errors import InputError, SettingsError, StoreError
 from ..settings.reading import ReadingSettings
 from ..settings.windows import WindowSettings
 from ..sources.infer import infer_schema, read_reference
+from ..sources.position import Rest, Resumable
 from ..sources.schema import Schema
 from ..store.result import input_digests
 from ..windows.alignment import Alignment
 from ..windows.cutter import Cutter, separate_reference
 from ..windows.span import Cutting
 from ..windows.window import REFERENCE, Window
+from .bookmark import Bookmark, Bookmarks, Footing, from_cut
 from .changes import changed, describe
-from .inputs import LabelFeed, stored_window, with_inputs
+from .inputs import LabelFeed, labelled_part, stored_window, with_inputs
 from .reconciling import OldStore
 from .replaced_images import ReplacedImages
 from .request import RunRequest
@@ -31,7 +33,8 @@ class Start:
 
     schema: Schema
     cutter: Cutter
-    reference: Window
+    reference: Window | None
+    """None if the source is read from a bookmark on."""
     first: int
     windows: Iterator[Window]
     cause: str | None
@@ -40,6 +43,12 @@ class Start:
     """Whether every stored window and every waiting row stands as it is."""
     images: ReplacedImages
     alignment: Alignment | None = None
+    is_mixed: bool = False
+    """Whether the windows are read from the store as well as from the source."""
+    source: Rest | None = None
+    """What the windows are read from, if that is the source alone, and it can name a position to go on from."""
+    footing: Footing | None = None
+    """That of the bookmark from which the source is read."""
 
 
 @dataclass(frozen=True)
@@ -57,9 +66,45 @@ class Seeker:
     decisions: Sequence[Decision]
     horizon: int | None
     images: ReplacedImages
+    bookmarks: Bookmarks
 
     def find(self) -> Start:
-        """Most runs find every stored row in its place. Only the others pay for lining the source up with the store."""
+        """Most runs find every stored row in its place, and need only read on from the last run's bookmark."""
+        source, old = self.request.source, self.old
+        if not isinstance(source, Resumable):
+            return self._find_in_all()
+        bookmark = self.bookmarks.find(old) if old else None
+        rest = source.resume(bookmark.position if bookmark else None)
+        if bookmark and rest and (start := self.go_on(bookmark, rest)):
+            return start
+        start = self._find_in_all()
+        return start if start.is_mixed else replace(start, source=source)
+
+    def go_on(self, bookmark: Bookmark, rest: Rest) -> Start | None:
+        """None unless the source only adds to the store. Any fault comes up again when all of it is read."""
+        old, settings, cut = self.old, self.request.settings, bookmark.footing.cut
+        assert old is not None
+        with suppress(InputError, StoreError):
+            schema = old.store.schema
+            if self.images.rows or (stream := from_cut(rest.batches(schema), old, bookmark)) is None:
+                return None
+            cutter = Cutter(stream, settings, self.horizon)
+            cutter.resume(cut)
+            labels = LabelFeed(settings, schema, old.store)
+            earlier = range(REFERENCE, cut.window) if settings.labels else range(0)
+            stored = (labelled_part(old.store, number) for number in earlier)
+            windows = with_inputs(chain(stored, cutter.windows()), labels, self.decisions, settings)
+            if all(self._has_labels_of(window) for window in islice(windows, len(earlier))):
+                start = self._compare(schema, cutter, None, windows, cut.window, self.images)
+                return replace(start, source=rest, footing=bookmark.footing) if start.only_adds else None
+        return None
+
+    def _has_labels_of(self, window: Window) -> bool:
+        assert self.old is not None
+        return bool(input_digests(window)["labels"] == self.old.store.record(window.number)["inputs"]["labels"])
+
+    def _find_in_all(self) -> Start:
+        """Only a run that finds a stored row out of its place pays for lining the source up with the store."""
         request, old, training = self.request, self.old, self._read_training()
         if old is None:
             return self._in_source(training)
@@ -70,7 +115,7 @@ class Seeker:
                 start = self._seek(schema, source.batches(schema), training)
                 if start.only_adds and not old.has_strays:
                     return start
-                same_columns = old.has_rows_of(start.reference)
+                same_columns = start.reference is not None and old.has_rows_of(start.reference)
         alignment = None if request.policy.follows_source else self._align(old)
         names = changed(stored.settings, request.settings, ReadingSettings)
         other_columns = bool(names) or not schema.reads_like(stored.schema)
@@ -84,7 +129,7 @@ class Seeker:
             )
         stream = alignment.stream(source.batches(schema), *old.holdings.streams())
         kept = set(alignment.kept.old.tolist()) if self.images.rows else ()
-        return replace(self._seek(schema, stream, training, kept), alignment=alignment)
+        return replace(self._seek(schema, stream, training, kept), alignment=alignment, is_mixed=True)
 
     def _read_training(self) -> _Training | None:
         """The store's schema holds for as long as its reference does, also where this release would infer another."""
@@ -135,7 +180,19 @@ class Seeker:
         windows = with_inputs(chain([reference], cutter.windows()), labels, self.decisions, settings)
         if images.rows:
             windows = (replace(window, replaced=images.rows.get(window.number, ())) for window in windows)
-        first, cause = REFERENCE, None
+        return self._compare(schema, cutter, reference, windows, REFERENCE, images)
+
+    def _compare(
+        self,
+        schema: Schema,
+        cutter: Cutter,
+        reference: Window | None,
+        windows: Iterator[Window],
+        first: int,
+        images: ReplacedImages,
+    ) -> Start:
+        """Pass over the windows that stand."""
+        old, cause = self.old, None
         for window in windows:
             if cause := self._difference(window, schema):
                 windows = chain(iter([window]), windows)

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
 from pathlib import Path
 
 import pyarrow as pa
@@ -30,6 +29,7 @@ from ..store.writer import Writer
 from ..windows.strays import describe_strays
 from ..windows.window import REFERENCE, Window
 from ..wording import counted
+from .bookmark import Bookmark, Bookmarks
 from .changes import changed
 from .inputs import decisions_log
 from .loop import Pipeline, notes_of
@@ -57,8 +57,9 @@ def plan_store(request: RunRequest, siblings: Siblings = ALONE) -> "StorePlan":
         old = OldStore(store, () if request.sound else find_damage(path), rebuilding, siblings)
         images = find_replaced(request, path)
     log = decisions_log(path, request.settings, old.store.settings if old else None)
-    start = Seeker(request, old, read_decisions(log), siblings.horizon, images).find()
-    return StorePlan(request, old, log, start)
+    bookmarks = Bookmarks.of(request, decisions := read_decisions(log))
+    start = Seeker(request, old, decisions, siblings.horizon, images, bookmarks).find()
+    return StorePlan(request, old, log, start, bookmarks)
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ class StorePlan:
     old: OldStore | None
     log: Path
     start: Start
+    bookmarks: Bookmarks
 
     @property
     def has_work(self) -> bool:
@@ -84,7 +86,9 @@ class StorePlan:
         loose = Loose(cutter.pending, cutter.strays.rows)
         found = list(self._findings(loose))
         changes, warnings = self._commit(writer, loose)
-        read = chain.from_iterable(source.notes for source in (request.training, request.source) if source)
+        self._leave_bookmark(writer, loose)
+        trained = start.footing.training_notes if start.footing else request.training.notes if request.training else ()
+        read = [*trained, *(start.source or request.source).notes]
         return Outcome(
             request.store,
             windows=range(max(start.first, 0), len(writer)),
@@ -94,6 +98,14 @@ class StorePlan:
             notes=tuple(dict.fromkeys([*request.notes, *read, *found, *changes, *warnings, *computed])),
             warnings=tuple(warnings),
         )
+
+    def _leave_bookmark(self, writer: Writer, loose: Loose) -> None:
+        start = self.start
+        with suppress(OSError):
+            if start.source and (found := self.bookmarks.footing(writer, start.cutter, loose, start.footing)):
+                footing, row = found
+                if position := start.source.position(start.schema, row):
+                    self.bookmarks.leave(Bookmark(position, footing), len(writer))
 
     def _findings(self, loose: Loose) -> Iterator[str]:
         start, known = self.start, self.old.holdings.loose.strays if self.old else None
@@ -151,4 +163,6 @@ class StorePlan:
         before, settings = self.old.store.settings, self.request.settings
         names = set(changed(before, settings, ReadingSettings, MediaSettings)) - {"ood_rate", "ood_score"}
         same_settings = not names and before.seed == settings.seed
-        return self.start.first != REFERENCE or (same_settings and self.old.has_rows_of(self.start.reference))
+        if self.start.first != REFERENCE or self.start.reference is None:
+            return True
+        return same_settings and self.old.has_rows_of(self.start.reference)

@@ -1,7 +1,7 @@
 """A piece's columns given the stream's names and types, whatever its file calls them or leaves out."""
 
 import posixpath
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -73,6 +73,7 @@ class TypedColumns:
         notes: Notes,
         optional: Collection[str],
         stored: Callable[[], pa.Table | None] | None,
+        resolutions: Mapping[str, str],
     ) -> None:
         """`optional` holds the roles that the source may lack from its first row on, without a word.
 
@@ -81,7 +82,8 @@ class TypedColumns:
         self._schema, self._settings, self._notes, self._optional = schema, settings, notes, optional
         self._expected = [*(column.name for column in schema.columns), *settings.time, *settings.ignore]
         self._stored = stored
-        self._resolutions: dict[str, str] = {}
+        self.resolutions = dict(resolutions)
+        """By column, the unit in which its typed durations are counted, once some have come."""
 
     def __call__(self, piece: PlacedPiece) -> list[tuple[pa.Field, Cells]]:
         found = match_names(self._expected, piece.table.column_names)
@@ -112,11 +114,11 @@ class TypedColumns:
             return cells if is_duration(field.type) else written_out(field, cells)
         if column.kind != "numeric" or not pa.types.is_duration(field.type) or cells.null_count == len(cells):
             return cells
-        if column.name not in self._resolutions:
+        if column.name not in self.resolutions:
             rows = (self._stored and self._stored()) or pa.table({})
             has_numbers = pa.field(column.name, pa.float64()) in rows.schema
-            self._resolutions[column.name] = likeliest_unit(cells, rows[column.name] if has_numbers else None)
-        unit = self._resolutions[column.name]
+            self.resolutions[column.name] = likeliest_unit(cells, rows[column.name] if has_numbers else None)
+        unit = self.resolutions[column.name]
         self._notes.add(
             ("durations", column.name),
             f"{piece.where}: column {shown(column.name)} holds durations and the reference plain numbers, so they are "

@@ -34,7 +34,10 @@ class Listing:
         return all(file.suffix.lower() in IMAGE_SUFFIXES for file in self.files)
 
     def folder_of(self, file: Path) -> str:
-        return Path(os.path.relpath(file.parent, self.root)).as_posix()
+        return "." if file.parent == self.root else Path(os.path.relpath(file.parent, self.root)).as_posix()
+
+    def name_of(self, file: Path) -> str:
+        return f"{self.folder_of(file)}/{file.name}"
 
     def partition_of(self, file: Path) -> dict[str, str]:
         """The columns that folders such as year=2024/site=north give to a file's rows."""

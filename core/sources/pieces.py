@@ -1,8 +1,9 @@
 """What a reader is asked for, the pieces that it hands back, and those of all of a source's files as one stream."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -20,20 +21,62 @@ QUOTED = {b"driftscope:text": b"1"}
 """The metadata of a column that its file stores as text, though it could have stored numbers."""
 
 
+class Note(NamedTuple):
+    when: tuple[int, int, int]
+    """The pass over the source, and the file and the row that it had reached."""
+    subject: str | tuple[str, ...]
+    text: str
+
+
 class Notes:
     """Keeps the first note on each subject, so that a thousand files with one quirk give one line."""
 
-    def __init__(self) -> None:
-        self._texts: dict[Hashable, str] = {}
+    def __init__(self, earlier: Iterable[Note] = ()) -> None:
+        self._found = {note.subject: note for note in earlier}
+        self._pass = 0
+        self.reached = (0, 0)
+        """The file and the row that are being read."""
 
-    def add(self, subject: Hashable, text: str) -> None:
-        self._texts.setdefault(subject, text)
+    def of_pass(self, number: int) -> Self:
+        """Where one pass over the source puts its notes. They come after those of passes with a lower number."""
+        own = copy(self)
+        own._pass = number
+        return own
 
-    def on(self, subject: Hashable) -> list[str]:
-        return [self._texts[subject]] if subject in self._texts else []
+    def add(self, subject: str | tuple[str, ...], text: str) -> None:
+        self._found.setdefault(subject, Note((self._pass, *self.reached), subject, text))
+
+    def on(self, subject: str | tuple[str, ...]) -> list[str]:
+        return [self._found[subject].text] if subject in self._found else []
+
+    def before(self, file: int, row: int) -> tuple[Note, ...]:
+        return tuple(note for note in self._found.values() if note.when[1:] < (file, row))
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._texts.values())
+        return (note.text for note in sorted(self._found.values(), key=lambda note: note.when))
+
+
+@dataclass(frozen=True)
+class Place:
+    """The start of a line in a text file. From there on, the file is cut as it would be if it were read whole."""
+
+    offset: int
+    encoding: str
+    lines: int = 0
+    """How many lie before it, where a reader's messages count them."""
+
+
+@dataclass(frozen=True)
+class Mark:
+    """The start of a piece from which a source can be read on."""
+
+    file: int = 0
+    place: Place | None = None
+    """None at the start of the file."""
+    row: int = 0
+    row_in_file: int = 0
+    names: tuple[str, ...] = ()
+    """The columns of the last file that named them."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +92,8 @@ class Request:
     """Those of `columns` that will be typed as numbers."""
     only: bool = False
     """Whether all other columns may be left out."""
+    start: Mark = field(default_factory=Mark)
+    """Where to begin, in the first origin."""
 
     @property
     def sample_rows(self) -> int:
@@ -84,6 +129,8 @@ class Piece:
     """Whether a column without values may simply be absent, as in JSON."""
     unfinished: bool = False
     """Whether this is a last line without a line end, which its writer may not have finished."""
+    place: Place | None = None
+    """Where it starts, if its reader can begin there."""
 
 
 def check_width(columns: int, where: str) -> None:
@@ -103,6 +150,8 @@ class Origin:
     folder: str = "."
     """Where its image paths start, relative to the source's root."""
     partition: Mapping[str, str] = field(default_factory=dict)
+    file: int = 0
+    """The number of its file in the source."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,6 +161,7 @@ class PlacedPiece(Piece):
     first_row: int
     first_in_file: int
     """The number of the piece's first row in the source and in its file, from 0."""
+    mark: Mark | None
 
     def required(self, name: str, option: str) -> pa.ChunkedArray:
         if found := match_names([name], self.table.column_names):
@@ -123,20 +173,23 @@ class PlacedPiece(Piece):
 
 def read_pieces(origins: Iterable[Origin], request: Request) -> Iterator[PlacedPiece]:
     """Every origin's pieces in turn. A file without a header takes the names of an earlier one of the same width."""
-    first_row, any_found = 0, False
-    names: Sequence[str] = ()
-    empty: list[str] = []
+    notes, start = request.notes, request.start
+    first_row, names, any_found = start.row, start.names, start.row > 0
+    previous, empty = (start.file - 1, 0), None
     for origin in origins:
-        start, found = first_row, False
+        file_start, found = first_row - request.start.row_in_file, False
+        notes.reached = origin.file, first_row
         for piece in origin.read(request):
-            found, table = True, piece.table
+            found, table, mark = True, piece.table, None
+            opens_file = previous[0] < origin.file and request.start.place is None
+            if opens_file or (piece.place and previous < notes.reached):
+                mark = Mark(origin.file, piece.place, first_row, first_row - file_start, names)
             check_width(table.num_columns, origin.where)
             if piece.named:
-                names = piece.names or table.column_names
+                names = piece.names or tuple(table.column_names)
             elif names and len(names) == table.num_columns:
                 table = table.rename_columns(list(names))
-            ignored = match_names(request.settings.ignore, table.column_names).values()
-            _check_cells(table.drop_columns(list(ignored)), origin.where, first_row - start)
+            _check_cells(table, request.settings.ignore, origin.where, first_row - file_start)
             for name, value in origin.partition.items():
                 if name not in (piece.names or table.column_names):
                     table = table.append_column(name, pa.repeat(string(value), len(table)))
@@ -145,18 +198,23 @@ def read_pieces(origins: Iterable[Origin], request: Request) -> Iterator[PlacedP
                 where=origin.where,
                 folder=origin.folder,
                 first_row=first_row,
-                first_in_file=first_row - start,
+                first_in_file=first_row - file_start,
+                mark=mark,
             )
             first_row += len(table)
+            previous, notes.reached = notes.reached, (origin.file, first_row)
+        if not found:
+            empty = empty or origin.where
+            notes.add("empty", f"Empty files are skipped, such as {origin.where}.")
         any_found |= found
-        empty += [] if found else [origin.where]
+        request = request if request.start.place is None else replace(request, start=Mark())
     if not any_found:
-        raise InputError(f"{empty[0]} is empty. Check that the export which wrote it has finished.")
-    if empty:
-        request.notes.add("empty", f"Empty files are skipped, such as {empty[0]}.")
+        raise InputError(f"{empty} is empty. Check that the export which wrote it has finished.")
 
 
-def _check_cells(table: pa.Table, where: str, rows_before: int) -> None:
+def _check_cells(table: pa.Table, ignore: Sequence[str], where: str, rows_before: int) -> None:
+    if ignore:
+        table = table.drop_columns(list(match_names(ignore, table.column_names).values()))
     for name, cells in zip(table.column_names, table.columns, strict=True):
         if cells.type == pa.string_view():
             cells = cells.cast(pa.large_string())

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Collection, Iterator, MappingView
+from contextlib import suppress
 from functools import cached_property, partial
 from itertools import chain
 from pathlib import Path
@@ -14,6 +15,7 @@ from ..errors import InputError
 from ..settings import Settings
 from .buffers import Cells, from_numpy
 from .conform import ProvisionalColumns, TypedColumns
+from .contents import Contents
 from .files import Listing, list_files
 from .formats.columnar import sliced
 from .formats.detect import read_entry, reading
@@ -23,6 +25,7 @@ from .image_folders import MODIFIED, list_images
 from .names import match_names
 from .ordering import sorted_by_time
 from .pieces import Notes, Origin, Piece, PlacedPiece, Request, read_pieces
+from .position import FilePosition, Position, Reading, from_json, to_json
 from .schema import ROW, TIME, Schema
 from .text import NO_TEXT
 from .times import Survey, TimeReader, survey_times
@@ -30,6 +33,8 @@ from .times import Survey, TimeReader, survey_times
 HEAD_ROWS = 1_000
 """So many of a stream's first rows, or labels, stand in for a column that the reference lacks."""
 _MAY_BE_ABSENT = ("label", "id", "prediction", "probability", "weight", "segment", "left_out")
+_SURVEY, _ROWS = 0, 1
+"""The passes over a source."""
 
 
 class Readable(Protocol):
@@ -52,6 +57,10 @@ class Source:
         self._content, self._settings, self._is_reference = content, settings, is_reference
         self._notes = Notes()
         self._memo: dict[object, Any] = {}
+        self._start = Reading()
+        self._contents: Contents | None = None
+        self._trails: dict[Schema, list[Reading]] = {}
+        """The marks that the last pass under each schema has come by."""
         self.files: tuple[Path, ...] = content.files if isinstance(content, Listing) else ()
         self.root: Path | None = content.root if isinstance(content, Listing) else None
         self.stored_reference: Callable[[], pa.Table | None] | None = None
@@ -76,12 +85,42 @@ class Source:
         tables = self._tables(schema, survey)
         if survey is None or survey.ordered:
             return tables
-        self._notes.add("unsorted", "The rows are not in the order of their times, so they are sorted.")
+        notes = self._notes.of_pass(_SURVEY)
+        notes.reached = len(self.files) + 1, 0
+        notes.add("unsorted", "The rows are not in the order of their times, so they are sorted.")
         return sorted_by_time(tables)
+
+    def resume(self, position: Position | None) -> "Source | None":
+        """The source from a position on, if all before it is unchanged. Call it before reading, if only with None."""
+        if not isinstance(listing := self._content, Listing) or listing.is_images:
+            return None
+        old = None
+        with suppress(ValueError):
+            old = from_json(FilePosition, position.own) if position else None
+        with suppress(OSError):
+            self._contents = Contents(listing, old.contents if old else ())
+            is_spelt_alike = old is not None and (not old.notes or old.root == str(self.root))
+            if old and is_spelt_alike and self._contents.begin_with(old.contents, old.reading.mark.file):
+                rest = Source(listing, self._settings)
+                rest._start, rest._notes, rest._contents = old.reading, Notes(old.notes), self._contents
+                rest.stored_reference = self.stored_reference
+                return rest
+        return None
+
+    def position(self, schema: Schema, row: int) -> Position | None:
+        """Once it has been read under a schema: the last position that is not past a row, if it can name one."""
+        if list(self._trails) != [schema]:  # Then some notes are of another schema.
+            return None
+        for state in reversed(self._trails[schema]):
+            mark, offset = state.mark, state.mark.place.offset if state.mark.place else 0
+            if self._contents and 0 < mark.row <= row and (contents := self._contents.before(mark.file, offset)):
+                own = FilePosition(state, contents, self._notes.before(mark.file, mark.row), str(self.root))
+                return Position(mark.row, to_json(own))
+        return None
 
     def first_piece(self) -> PlacedPiece:
         """The first rows as their file has them, with how it is written."""
-        return next(self._pieces())
+        return next(self._pieces(self._notes.of_pass(_ROWS)))
 
     @cached_property
     def survey(self) -> Survey | None:
@@ -89,11 +128,13 @@ class Source:
         time = self._settings.time
         if not time:
             return None
-        pieces = self._pieces(columns=time, only=True)
-        first = next(pieces)
-        if self._is_reference and not match_names(time, first.table.column_names):
-            return None
-        return survey_times(chain([first], pieces), self._settings, self._notes)
+        notes = self._notes.of_pass(_SURVEY)
+        pieces = self._pieces(notes, columns=time, only=True)
+        if self._is_reference:
+            pieces = chain([first := next(pieces)], pieces)
+            if not match_names(time, first.table.column_names):
+                return None
+        return survey_times(pieces, self._settings, notes, self._start.surveyed)
 
     @cached_property
     def _origins(self) -> list[Origin]:
@@ -103,27 +144,36 @@ class Source:
         if content.is_images:
             return [_image_origin(content, self._settings)]
         origins = []
-        for file in content.files:
+        for number, file in list(enumerate(content.files))[self._start.mark.file :]:
             with reading(str(file)):
                 entries = entries_of(file)
             folder, partition = content.folder_of(file), content.partition_of(file)
-            origins += [Origin(str(entry), partial(read_entry, entry), folder, partition) for entry in entries]
+            origins += [Origin(str(entry), partial(read_entry, entry), folder, partition, number) for entry in entries]
         return origins
 
-    def _pieces(self, **wanted: Any) -> Iterator[PlacedPiece]:
-        return read_pieces(self._origins, Request(self._settings, self._notes, self._memo, **wanted))
+    def _pieces(self, notes: Notes, **wanted: Any) -> Iterator[PlacedPiece]:
+        return read_pieces(self._origins, Request(self._settings, notes, self._memo, start=self._start.mark, **wanted))
 
     def _tables(self, schema: Schema | None, survey: Survey | None) -> Iterator[pa.Table]:
-        columns: Callable[[PlacedPiece], list[tuple[pa.Field, Cells]]]
+        columns: ProvisionalColumns | TypedColumns
+        settings, start, notes = self._settings, self._start, self._notes.of_pass(_ROWS)
+        trail: list[Reading] = []
         if schema is None:
-            pieces, columns = self._pieces(), ProvisionalColumns(self._settings, keep_numbers=len(self._origins) == 1)
+            pieces, columns = self._pieces(notes), ProvisionalColumns(settings, keep_numbers=len(self._origins) == 1)
         else:
             numeric = frozenset(column.name for column in schema.columns if column.kind == "numeric")
-            pieces = self._pieces(columns=tuple(column.name for column in schema.columns), numeric=numeric)
-            columns = TypedColumns(schema, self._settings, self._notes, self._optional_roles(), self.stored_reference)
+            pieces = self._pieces(notes, columns=tuple(column.name for column in schema.columns), numeric=numeric)
+            optional = self._optional_roles()
+            columns = TypedColumns(schema, settings, notes, optional, self.stored_reference, start.resolutions)
+            if self._contents:
+                self._trails[schema] = trail
         zone = schema.timezone if schema else survey.zone if survey else None
-        times = TimeReader(survey, zone, self._settings, self._notes) if survey else None
+        times = TimeReader(survey, zone, settings, notes, start.clock) if survey else None
         for piece in pieces:
+            if (mark := piece.mark) and isinstance(columns, TypedColumns):
+                surveyed = survey.marks.get((mark.file, mark.row)) if survey else None
+                if surveyed or not survey:
+                    trail.append(Reading(mark, surveyed, times.clock if times else None, dict(columns.resolutions)))
             rows = from_numpy(np.arange(piece.first_row, piece.first_row + len(piece.table)))
             leading = [(pa.field(ROW, pa.int64()), rows)]
             if times or (schema and schema.timed):

@@ -56,6 +56,32 @@ class TimeFormat:
 
 
 @dataclass(frozen=True)
+class WallClock:
+    """What a `Localiser` keeps of the times that it has seen."""
+
+    recent: tuple[int, int] = (0, 1)
+    in_repeat: bool = False
+    second_pass: bool = False
+    has_ties: bool = False
+
+
+@dataclass(frozen=True)
+class Surveyed:
+    """What the rows before a mark tell of the times. It is all that a survey needs to go on from there."""
+
+    zone: str | None
+    ordered: bool
+    last: tuple[int, ...]
+    """The last time, if there is one."""
+    clock: WallClock | None
+    day_first: bool | None
+    """None if no file's format leaves that open."""
+    format: TimeFormat | None
+    allowed: tuple[bool, ...]
+    """The format of the mark's own file, and the values of `day_first` that this file allows."""
+
+
+@dataclass(frozen=True)
 class Survey:
     """What only the whole time column can tell."""
 
@@ -63,6 +89,8 @@ class Survey:
     """By file. One without any time has none."""
     zone: str | None = None
     ordered: bool = True
+    marks: Mapping[tuple[int, int], Surveyed] = field(default_factory=dict)
+    """By file and row, the marks before which no later row can change how a time is read."""
 
 
 class Localiser:
@@ -72,10 +100,8 @@ class Localiser:
     second pass starts where the times step back, or where one recurs in a series that otherwise has no ties.
     """
 
-    def __init__(self, zone: str) -> None:
-        self._zone = zone
-        self._recent: Ints = np.array([0, 1])
-        self._in_repeat = self._second_pass = self._has_ties = False
+    def __init__(self, zone: str, clock: WallClock | None = None) -> None:
+        self._zone, self.clock = zone, clock or WallClock()
 
     def __call__(self, wall: Ints) -> Ints:
         early, late = self._assume(wall, "earliest"), self._assume(wall, "latest")
@@ -83,17 +109,18 @@ class Localiser:
         placed = early.copy()
         if skipped.any():
             placed[skipped] = self._assume(wall[skipped] - DAY, "earliest") + DAY
-        history = np.concatenate([self._recent, wall])
-        repeated = np.concatenate([[self._in_repeat], (early != late) & ~skipped])
+        history = np.concatenate([self.clock.recent, wall])
+        repeated = np.concatenate([[self.clock.in_repeat], (early != late) & ~skipped])
+        second_pass, has_ties = self.clock.second_pass, self.clock.has_ties
         for row in np.flatnonzero(repeated[1:]):
             older, previous, now = history[row : row + 3]
             if not repeated[row] or abs(now - previous) > late[row] - early[row]:
-                self._second_pass, self._has_ties = False, older == previous
-            elif now < previous or (now == previous and not self._has_ties):
-                self._second_pass = True
-            if self._second_pass:
+                second_pass, has_ties = False, bool(older == previous)
+            elif now < previous or (now == previous and not has_ties):
+                second_pass = True
+            if second_pass:
                 placed[row] = late[row]
-        self._recent, self._in_repeat = history[-2:], repeated[-1]
+        self.clock = WallClock((int(history[-2]), int(history[-1])), bool(repeated[-1]), second_pass, has_ties)
         return placed
 
     def _assume(self, wall: Ints, choice: str) -> Ints:
@@ -104,11 +131,17 @@ class Localiser:
 class TimeReader:
     """Reads the times of a stream's pieces, in order."""
 
-    def __init__(self, survey: Survey, zone: str | None, settings: ReadingSettings, notes: Notes) -> None:
+    def __init__(
+        self, survey: Survey, zone: str | None, settings: ReadingSettings, notes: Notes, clock: WallClock | None
+    ) -> None:
         self._formats, self._zone, self._settings, self._notes = survey.formats, zone, settings, notes
         self._has_offsets = survey.zone is not None
         local_zone = settings.timezone or (None if self._has_offsets else zone)
-        self._localise = Localiser(local_zone) if local_zone else None
+        self._localise = Localiser(local_zone, clock) if local_zone else None
+
+    @property
+    def clock(self) -> WallClock | None:
+        return self._localise.clock if self._localise else None
 
     def __call__(self, piece: PlacedPiece) -> pa.Array:
         """The piece's times; null for a row that has none."""
@@ -147,60 +180,110 @@ def _in_utc(instants: Instants, localise: Localiser | None) -> Ints:
     return micros
 
 
-def survey_times(pieces: Iterable[PlacedPiece], settings: ReadingSettings, notes: Notes) -> Survey:
-    """Find each file's format, the order of day and month, the zone, and whether the rows are in order."""
-    formats: dict[str, TimeFormat] = {}
-    orders = _DayOrders(settings)
-    zone, checks = settings.timezone, {day_first: _OrderCheck(settings.timezone) for day_first in (True, False)}
+def survey_times(
+    pieces: Iterable[PlacedPiece], settings: ReadingSettings, notes: Notes, before: Surveyed | None = None
+) -> Survey:
+    """Find each file's format, the order of day and month, the zone, and whether the rows are in order.
+
+    If the pieces begin at a mark, `before` tells of the rows up to it.
+    """
+    surveyor, marks = _Surveyor(settings, notes, before), {}
     for piece in pieces:
-        parts = _parts(piece, settings)
-        if not (present := _present(parts)).any() or (piece.unfinished and formats and piece.where not in formats):
-            continue
-        is_first = not formats
+        if before is not None:
+            surveyor.enter(piece.where, before)
+            before = None
+        if piece.mark and (state := surveyor.state(piece.where)):
+            marks[piece.mark.file, piece.mark.row] = state
+        surveyor.see(piece)
+    return replace(surveyor.finish(), marks=marks)
+
+
+class _Surveyor:
+    def __init__(self, settings: ReadingSettings, notes: Notes, before: Surveyed | None) -> None:
+        self._settings, self._notes, self._has_times = settings, notes, before is not None
+        self._formats: dict[str, TimeFormat] = {}
+        self._zone = before.zone if before else settings.timezone
+        self._earlier = set() if before is None or before.day_first is None else {before.day_first}
+        self._orders = _DayOrders(settings, self._earlier)
+        self._checks = {day_first: _OrderCheck(settings.timezone, before) for day_first in (True, False)}
+
+    def enter(self, where: str, before: Surveyed) -> None:
+        """Take up a file in its middle."""
+        if before.format is not None:
+            self._formats[where] = before.format
+            if before.format.shape in _TWO_WAY:
+                self._orders.allowed[where] = set(before.allowed)
+
+    def state(self, where: str) -> Surveyed | None:
+        orders, is_two_way = self._orders, bool(self._orders.allowed or self._earlier)
+        if not self._has_times or (is_two_way and len(orders.proven) != 1):
+            return None
+        day_first = next(iter(orders.proven)) if is_two_way else None
+        check, allowed = self._checks[day_first is not False], tuple(orders.allowed.get(where, ()))
+        last = tuple(check.last.tolist())
+        return Surveyed(self._zone, check.ordered, last, check.clock, day_first, self._formats.get(where), allowed)
+
+    def see(self, piece: PlacedPiece) -> None:
+        formats, parts = self._formats, _parts(piece, self._settings)
+        present, is_first = _present(parts), not self._has_times
+        if not present.any() or (piece.unfinished and not is_first and piece.where not in formats):
+            return
+        self._has_times = True
         if piece.where not in formats:
-            formats[piece.where] = _detect([part.filter(from_numpy(present)) for part in parts], piece, settings)
+            formats[piece.where] = _detect([part.filter(from_numpy(present)) for part in parts], piece, self._settings)
         format_ = formats[piece.where]
         if format_.shape in _TWO_WAY:
             readings = {first: replace(format_, day_first=first).parse(parts) for first in (True, False)}
-            orders.see(piece.where, format_, readings, parts)
+            self._orders.see(piece.where, format_, readings, parts)
         else:
             readings = dict.fromkeys((True, False), format_.parse(parts))
         for day_first, instants in readings.items():
-            checks[day_first].follow(instants.without_placeholders())
-            if is_first and not zone and format_.shape not in UNITS and instants.aware[instants.valid][:1].any():
-                zone = _own_zone(parts[0], notes)
-    formats = {where: orders.settle(where, format_) for where, format_ in formats.items()}
-    used = {format_.day_first for format_ in formats.values() if format_.shape in _TWO_WAY} or {True}
-    return Survey(formats, zone, len(used) == 1 and checks[used.pop()].ordered)
+            self._checks[day_first].follow(instants.without_placeholders())
+            if is_first and not self._zone and format_.shape not in UNITS and instants.aware[instants.valid][:1].any():
+                self._zone = _own_zone(parts[0], self._notes)
+
+    def finish(self) -> Survey:
+        formats = {where: self._orders.settle(where, format_) for where, format_ in self._formats.items()}
+        used = {format_.day_first for format_ in formats.values() if format_.shape in _TWO_WAY} | self._earlier
+        if self._earlier and used != self._earlier:
+            raise InputError("The new rows have another order of day and month, so the source has to be read whole.")
+        return Survey(formats, self._zone, len(used) < 2 and self._checks[used != {False}].ordered)
 
 
 class _OrderCheck:
     """Whether the times, under one order of day and month, never fall."""
 
-    def __init__(self, zone: str | None) -> None:
-        self._localise = Localiser(zone) if zone else None
-        self._last: Ints = np.empty(0, np.int64)
-        self.ordered = True
+    def __init__(self, zone: str | None, before: Surveyed | None) -> None:
+        self._localise = Localiser(zone, before.clock if before else None) if zone else None
+        self.last: Ints = np.array(before.last if before else (), np.int64)
+        self.ordered = before is None or before.ordered
+
+    @property
+    def clock(self) -> WallClock | None:
+        return self._localise.clock if self._localise else None
 
     def follow(self, instants: Instants) -> None:
         if self.ordered:
-            times = np.concatenate([self._last, _in_utc(instants, self._localise)[instants.valid]])
-            self.ordered, self._last = bool((np.diff(times) >= 0).all()), times[-1:]
+            times = np.concatenate([self.last, _in_utc(instants, self._localise)[instants.valid]])
+            self.ordered, self.last = bool((np.diff(times) >= 0).all()), times[-1:]
 
 
 class _DayOrders:
     """Which of day-first and month-first each file allows. A file that allows both follows the others."""
 
-    def __init__(self, settings: ReadingSettings) -> None:
+    def __init__(self, settings: ReadingSettings, proven: set[bool]) -> None:
         self._given = {"day-first": True, "month-first": False}.get(settings.time_format or "")
-        self._allowed: dict[str, set[bool]] = {}
+        self.allowed: dict[str, set[bool]] = {}
         self._examples: dict[str, str] = {}
+        self.proven = {*proven} if self._given is None else {self._given}
+        """The values of `day_first` that some file, or else the user, insists on."""
 
     def see(self, where: str, format_: TimeFormat, readings: dict[bool, Instants], parts: list[pa.Array]) -> None:
-        allowed = self._allowed.setdefault(where, {True, False})
+        allowed = self.allowed.setdefault(where, {True, False})
         day, month = readings[True], readings[False]
         if (proofs := np.flatnonzero(day.valid != month.valid)).size and len(allowed) == 2:
             allowed.remove(not day.valid[proofs[0]])
+            self.proven |= allowed if self._given is None else set()
         if (doubts := np.flatnonzero(day.valid & month.valid & (day.micros != month.micros))).size:
             self._examples.setdefault(where, format_.text(parts)[int(doubts[0])].as_py())
 
@@ -209,9 +292,7 @@ class _DayOrders:
             return format_
         if self._given is not None:
             return replace(format_, day_first=self._given)
-        allowed = self._allowed[where]
-        if len(allowed) == 2:
-            allowed = {order for own in self._allowed.values() if len(own) == 1 for order in own}
+        allowed = self.proven if len(self.allowed[where]) == 2 else self.allowed[where]
         if len(allowed) != 1 and where in self._examples and format_.shape != "day.month.year":
             raise InputError(
                 f"{where}: no date tells whether {shown(self._examples[where])} has the day or the month first. "

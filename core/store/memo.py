@@ -1,4 +1,4 @@
-"""What this machine remembers of a store's last run, so that a run with nothing new need not read anything.
+"""What this machine remembers of a store's last run, so that the next need read only what is new.
 
 A memo holds paths and modification times, so it lies in the user's cache and not in the store.
 Losing it costs only time.
@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from platformdirs import user_cache_path
-from xxhash import xxh3_128_hexdigest
+from xxhash import xxh3_128, xxh3_128_hexdigest
 
 from . import layout
 
@@ -26,35 +26,70 @@ def _file(store: Path) -> Path:
 
 
 def recall(store: Path) -> dict[str, Any]:
+    return _read(_file(store))
+
+
+def remember(store: Path, /, **values: Any) -> None:
+    _write(_file(store), recall(store) | values)
+
+
+def recall_bookmark(name: str) -> dict[str, Any]:
+    """A bookmark is named after what a store holds, and not where it lies, so it serves the store's copies too."""
+    return _read(_bookmark_file(name))
+
+
+def remember_bookmark(store: Path, name: str, content: dict[str, Any]) -> None:
+    """A store keeps its last two, so that it can be put back by one run."""
+    names = list(dict.fromkeys([name, *recall(store).get("bookmarks", ())]))
+    _write(_bookmark_file(name), content)
+    remember(store, bookmarks=names[:2])
+    for old in names[2:]:
+        with suppress(OSError):
+            _bookmark_file(old).unlink()
+
+
+def _bookmark_file(name: str) -> Path:
+    return cache_folder() / "bookmarks" / f"{xxh3_128_hexdigest(os.fsencode(name))}.json"
+
+
+def _read(file: Path) -> dict[str, Any]:
     try:
-        return dict(json.loads(_file(store).read_bytes()))
+        return dict(json.loads(file.read_bytes()))
     except (OSError, ValueError, TypeError):
         return {}
 
 
-def remember(store: Path, /, **values: Any) -> None:
-    content, file = json.dumps(recall(store) | values), _file(store)
+def _write(file: Path, content: dict[str, Any]) -> None:
     with suppress(OSError):
         file.parent.mkdir(parents=True, exist_ok=True)
-        file.write_text(content)
+        file.write_text(json.dumps(content))
 
 
 def stamp(files: Iterable[str | Path], *extra: object) -> str:
     """A hash that changes when one of the files is touched."""
-    marks: list[object] = [*extra]
+    hashed = xxh3_128(repr(extra).encode())
     for file in files:
-        with suppress(OSError):
-            status = os.stat(file)  # noqa: PTH116  (a store has tens of thousands of files, and Path is slow)
-            marks.append((str(file), status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
-    return xxh3_128_hexdigest(repr(marks).encode())
+        try:
+            status = os.stat(name := os.fsencode(file))  # noqa: PTH116  (there are thousands, and Path is slow)
+        except OSError:
+            continue
+        hashed.update(
+            b"%b %d %d %d %d\0" % (name, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+        )
+    return hashed.hexdigest()
 
 
 def store_stamp(store: Path) -> str:
     """The stamp of a store's results. The decisions log and the record of messages are none, and are left out."""
-    return stamp(_results(store.resolve()))
+    return stamp(sorted(_results(str(store.resolve()))))
 
 
-def _results(store: Path) -> Iterator[str]:
-    for folder, folders, names in os.walk(store):
-        folders[:] = sorted(name for name in folders if name != layout.LOCAL.name)
-        yield from (folder + os.sep + name for name in sorted(names) if name not in (layout.DECISIONS, layout.NOTIFIED))
+def _results(store: str) -> Iterator[str]:
+    folders, local = [store], layout.LOCAL.name
+    while folders:
+        with suppress(OSError), os.scandir(folders.pop()) as entries:
+            for entry in entries:
+                if entry.is_dir(follow_symlinks=False):
+                    folders += [entry.path] if entry.name != local else []
+                elif entry.name not in (layout.DECISIONS, layout.NOTIFIED):
+                    yield entry.path

@@ -1,6 +1,8 @@
 """Checking every file of a store against its checksum."""
 
+import os
 from collections.abc import Generator, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -24,7 +26,9 @@ class Damage:
 
 def count_windows(path: Path) -> int:
     """How many windows a store should have, by its folders and its timeline."""
-    folders = [int(folder.name) for folder in (path / layout.WINDOWS).glob("[0-9]*") if folder.name.isdigit()]
+    folders: list[int] = []
+    with suppress(OSError):
+        folders = [int(name) for name in os.listdir(path / layout.WINDOWS) if name.isdecimal()]  # noqa: PTH208 - faster
     try:
         listed = len(read_parquet(path / layout.TIMELINE, ["window"]))
     except (OSError, ValueError):

@@ -1,18 +1,35 @@
 """The rows of a stream that have been read, and not yet given to a window."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from math import inf
 
 import numpy as np
 import pyarrow as pa
 
 from ..arrays import Ints
 from ..sources.buffers import to_numpy
-from ..sources.schema import TIME
+from ..sources.schema import ROW, TIME
 
 
 def times_of(rows: pa.Table) -> Ints:
     """The rows' times, in microseconds."""
     return to_numpy(rows[TIME])
+
+
+@dataclass(frozen=True)
+class Passed:
+    """How many rows have gone by, and the lowest and the highest of their numbers."""
+
+    rows: int = 0
+    lowest: float = inf
+    highest: float = -inf
+
+    def plus(self, numbers: pa.ChunkedArray) -> "Passed":
+        if not len(values := to_numpy(numbers)):
+            return self
+        lowest, highest = min(self.lowest, float(values.min())), max(self.highest, float(values.max()))
+        return Passed(self.rows + len(values), lowest, highest)
 
 
 class Buffer:
@@ -22,6 +39,7 @@ class Buffer:
         self._batches = iter(batches)
         self.rows = pa.table({})
         self.times: Ints = np.empty(0, dtype=np.int64)
+        self.passed = Passed()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -54,12 +72,23 @@ class Buffer:
                 return skipped
 
     def drop(self, count: int) -> None:
-        self.rows, self.times = self.rows.slice(count), self.times[count:]
+        if count and len(self):
+            self.passed = self.passed.plus(self.rows[ROW][:count])
+            self.rows, self.times = self.rows.slice(count), self.times[count:]
+
+    def take(self, count: int) -> pa.Table:
+        rows = self.rows.slice(0, count)
+        self.drop(count)
+        return rows
+
+    def rest(self) -> Iterator[pa.Table]:
+        while self.hold(1):
+            yield self.take(len(self))
 
     def _read(self) -> bool:
         if (batch := next(self._batches, None)) is None:
             return False
         self.rows = pa.concat_tables([self.rows, batch], promote_options="permissive") if len(self) else batch
-        if TIME in batch.column_names:
+        if batch.schema.get_field_index(TIME) >= 0:
             self.times = np.concatenate([self.times, times_of(batch)])
         return True

@@ -13,7 +13,7 @@ from ..arrays import Ints
 from ..sources.buffers import to_numpy
 from ..sources.schema import ROW, TIME
 from ..wording import counted
-from .buffer import Buffer, times_of
+from .buffer import Buffer, Passed, times_of
 from .span import Length
 
 MOST_STRAYS = 1000
@@ -32,7 +32,14 @@ class Strays:
     def __init__(self, batches: Iterable[pa.Table], window: Length, min_rows: int) -> None:
         self._buffer, self._window, self._min_rows = Buffer(batches), window, min_rows
         self._found: list[pa.Table] = []
-        self._far = 0.0
+        self.far: float | None = None
+        """The gap beyond which rows may stray; None in a stream without times."""
+        self.settled = 0
+        """Once so many rows have passed, no later one can change that gap, or which of the first rows stray."""
+
+    def resume(self, far: float | None, passed: Passed) -> None:
+        """Take the batches for the rest of a stream. More than `MOST_STRAYS` rows must follow."""
+        self.far, self._buffer.passed = far, passed
 
     @property
     def rows(self) -> pa.Table | None:
@@ -41,25 +48,29 @@ class Strays:
 
     def __iter__(self) -> Iterator[pa.Table]:
         buffer = self._buffer
-        if buffer.hold(1) and TIME in buffer.rows.column_names and not buffer.rows[TIME].null_count:
-            buffer.hold(MOST_STRAYS + 1)
-            self._far = self._far_gap(buffer.times[:MOST_STRAYS])
-            self._hold_out(self._leading())
-            yield from self._up_to_trailing()
-        while buffer.hold(1):
-            yield self._take(len(buffer))
+        if not buffer.passed.rows and buffer.hold(1) and len(buffer.times) and not buffer.rows[TIME].null_count:
+            self.settled = MOST_STRAYS + 1
+            buffer.hold(self.settled)
+            self.far = self._far_gap(buffer.times[:MOST_STRAYS])
+            self._hold_out(self._leading(self.far))
+            buffer.passed = Passed()
+        if self.far is not None:
+            yield from self._up_to_trailing(self.far)
+        yield from buffer.rest()
 
     def _far_gap(self, times: Ints) -> float:
         gaps = np.sort(np.diff(times))[: 1 - 2 * self._min_rows]
         if len(gaps) < self._min_rows:
             return np.inf
         window = self._window * gaps.mean() if isinstance(self._window, int) else self._window.seconds * 1e6
-        return max(2 * window, 3 * float(gaps[-1])) or _NEARLY_A_YEAR
+        return max(2 * float(window), 3 * float(gaps[-1])) or _NEARLY_A_YEAR
 
-    def _leading(self) -> int:
+    def _leading(self, far: float) -> int:
         buffer = self._buffer
         gaps = np.diff(buffer.times[: MOST_STRAYS + 1])
-        for size in np.flatnonzero(gaps > self._far)[::-1] + 1:
+        if (gaps > max(far, _NEARLY_A_YEAR)).any():
+            self.settled = _ROWS_A_STRAY * MOST_STRAYS
+        for size in np.flatnonzero(gaps > far)[::-1] + 1:
             if size >= self._min_rows and not (gaps[size - 1] > _NEARLY_A_YEAR and buffer.hold(_ROWS_A_STRAY * size)):
                 continue
             numbers = to_numpy(buffer.rows[ROW])[: _ROWS_A_STRAY * MOST_STRAYS]
@@ -67,29 +78,23 @@ class Strays:
                 return int(size)
         return 0
 
-    def _up_to_trailing(self) -> Iterator[pa.Table]:
+    def _up_to_trailing(self, far: float) -> Iterator[pa.Table]:
         """Pass rows on, but stop at each wide gap to see how many come after it."""
-        buffer, passed, lowest, highest = self._buffer, 0, np.inf, -np.inf
+        buffer = self._buffer
         while buffer.hold(1):
-            wide = np.flatnonzero(np.diff(buffer.times) > self._far)
+            wide = np.flatnonzero(np.diff(buffer.times) > far)
             wide = wide[wide >= len(buffer) - MOST_STRAYS - 1]
             size = int(wide[0]) + 1 if len(wide) else len(buffer)
-            last, rows = buffer.times[size - 1], self._take(size)
-            numbers = to_numpy(rows[ROW])
-            passed, lowest, highest = passed + size, min(lowest, numbers.min()), max(highest, numbers.max())
-            yield rows
-            if buffer.hold(1) and (gap := buffer.times[0] - last) > self._far and not buffer.hold(MOST_STRAYS + 1):
-                rare = gap > _NEARLY_A_YEAR and _ROWS_A_STRAY * len(buffer) <= passed
-                if len(buffer) < self._min_rows or (rare and _scattered(to_numpy(buffer.rows[ROW]), lowest, highest)):
+            last = buffer.times[size - 1]
+            yield buffer.take(size)
+            if buffer.hold(1) and (gap := buffer.times[0] - last) > far and not buffer.hold(MOST_STRAYS + 1):
+                numbers, passed = to_numpy(buffer.rows[ROW]), buffer.passed
+                rare = gap > _NEARLY_A_YEAR and _ROWS_A_STRAY * len(buffer) <= passed.rows
+                if len(buffer) < self._min_rows or (rare and _scattered(numbers, passed.lowest, passed.highest)):
                     self._hold_out(len(buffer))
 
-    def _take(self, count: int) -> pa.Table:
-        rows = self._buffer.rows.slice(0, count)
-        self._buffer.drop(count)
-        return rows
-
     def _hold_out(self, count: int) -> None:
-        self._found += [self._take(count)] if count else []
+        self._found += [self._buffer.take(count)] if count else []
 
 
 def _scattered(numbers: Ints, lowest: float, highest: float) -> bool:

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from ..arrays import Ints
 from ..decisions import Action, Decision
+from ..sources.buffers import to_numpy
 from ..sources.schema import ROW
 
 REFERENCE = -1
@@ -31,7 +32,7 @@ class Window:
 
     @cached_property
     def row_numbers(self) -> Ints:
-        return self.rows[ROW].to_numpy()
+        return to_numpy(self.rows[ROW])
 
     def decided(self, *actions: Action) -> tuple[Decision, ...]:
         return tuple(decision for decision in self.decisions if decision.action in actions)

@@ -13,6 +13,7 @@ from ..names import tidy_names
 from ..pieces import Piece, Request, check_width
 from .delimited import read_rows
 from .dialect import Dialect
+from .encoding import Chunk
 from .layout import Layout, table_of
 
 _TOKEN = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[^\s,{}]+"""
@@ -48,7 +49,7 @@ def read_arff(start: bytes, chunks: Iterator[bytes], where: str, request: Reques
         delimiter = "," if b"," in first or len(names) == 1 else " "
         irregular = delimiter == " " or f" {quote}".encode() in first
         dialect = Dialect(delimiter, Layout(names, names, 0, 0), 0, irregular=irregular, quote=quote, escape="\\")
-        tables = (table for table, _ in read_rows(body, dialect, where, request))
+        tables = (table for table, _ in read_rows(map(Chunk, body), dialect, where, request))
     for table in tables:
         columns = {name: table[name] for name in table.column_names}
         columns |= {name: whole(columns[name]).dictionary_encode() for name in nominal & set(columns)}

@@ -5,22 +5,22 @@ Each block goes through pyarrow's parser on its own; only one with ragged rows g
 
 import re
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
-from itertools import chain, islice
+from dataclasses import dataclass, replace
+from itertools import chain
 
 import pyarrow as pa
 import pyarrow.csv as csv
 
 from ...errors import InputError
+from ...numerics.threads import thread_count
 from ...wording import shown
 from ..limits import MAX_ROW_BYTES
 from ..numbers import with_decimal_point
-from ..pieces import Piece, Request
+from ..pieces import Piece, Place, Request
 from ..text import MISSING_NUMBER, as_text
 from .dialect import DELIMITERS, Dialect, sniff_dialect, split_rows
-from .encoding import Decoder
+from .encoding import Chunk, Decoder
 from .layout import blank_rows, data_rows, table_of
 
 _TAIL_BYTES = 2**16
@@ -37,6 +37,7 @@ class Block:
     unfinished: bool = False
     """Whether this is what stands after the last line end."""
     open_quote: bool = False
+    place: Place | None = None
 
 
 class RowEnds:
@@ -66,39 +67,25 @@ class RowEnds:
         return rows.end() if rows else start
 
 
-def split_blocks(chunks: Iterable[bytes], dialect: Dialect, where: str) -> Iterator[Block]:
+def split_blocks(chunks: Iterable[Chunk], dialect: Dialect, where: str) -> Iterator[Block]:
     ends, rest, held = RowEnds(dialect), b"", None
     for chunk in chunks:
-        data = rest + chunk
+        data, place = rest + chunk.data, None if rest else chunk.place
         end = ends.last(data)
         rest = data[end:]
         if len(rest) > MAX_ROW_BYTES:
             raise _never_closed(rest, where)
         if end:
             if held is not None:
-                yield Block(held)
-            held = data[:end]
+                yield held
+            held = Block(data[:end], place=place)
     if held is not None:
-        yield Block(held, is_last=not rest.strip())
+        yield replace(held, is_last=not rest.strip())
     if rest.strip():
         open_quote = ends.last(rest + b"\n") <= len(rest)
         if open_quote and b"\n" in rest:
             raise _never_closed(rest, where)
         yield Block(rest + b"\n", is_last=True, unfinished=True, open_quote=open_quote)
-
-
-def read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
-    """Fetch each block of a long file on another thread, while the one before it is parsed."""
-    yield from islice(blocks, 2)
-    pool = ThreadPoolExecutor(1, "driftscope-read")
-    try:
-        block = next(blocks, None)
-        while block is not None:
-            coming = pool.submit(next, blocks, None)
-            yield block
-            block = coming.result()
-    finally:
-        pool.shutdown(wait=False)
 
 
 def _never_closed(rest: bytes, where: str) -> InputError:
@@ -110,7 +97,7 @@ def _never_closed(rest: bytes, where: str) -> InputError:
 
 
 def read_delimited(
-    start: bytes, chunks: Iterator[bytes], decoder: Decoder, where: str, request: Request
+    start: bytes, chunks: Iterator[Chunk], decoder: Decoder, where: str, request: Request
 ) -> Iterator[Piece]:
     if (Dialect, where) not in request.memo:
         request.memo[Dialect, where] = sniff_dialect(start, where, request)
@@ -123,24 +110,25 @@ def read_delimited(
         "decimal mark": "comma" if dialect.comma_columns else "point",
         "header": dialect.layout.describe(),
     }
-    for table, unfinished in read_rows(chain([start[dialect.skip_bytes :]], chunks), dialect, where, request):
+    if request.start.place is None:
+        chunks = chain([Chunk(start[dialect.skip_bytes :])], chunks)
+    named, names = dialect.layout.header is not None, dialect.layout.kept
+    for table, block in read_rows(chunks, dialect, where, request):
         described = form | {"encoding": decoder.encoding}
-        yield Piece(
-            table, described, named=dialect.layout.header is not None, names=dialect.layout.kept, unfinished=unfinished
-        )
+        yield Piece(table, described, named=named, names=names, unfinished=block.unfinished, place=block.place)
 
 
 def read_rows(
-    chunks: Iterable[bytes], dialect: Dialect, where: str, request: Request
-) -> Iterator[tuple[pa.Table, bool]]:
-    """Tables of the rows below the header, at least one, each with whether it is an unfinished last line."""
+    chunks: Iterable[Chunk], dialect: Dialect, where: str, request: Request
+) -> Iterator[tuple[pa.Table, Block]]:
+    """Tables of the rows below the header, at least one, each with its block."""
     parser = BlockParser(dialect, where, request)
     empty = True
-    for block in read_ahead(split_blocks(chunks, dialect, where)):
+    for block in split_blocks(chunks, dialect, where):
         empty = False
-        yield parser.parse(block), block.unfinished
+        yield parser.parse(block), block
     if empty:
-        yield table_of([], dialect.layout.kept), False
+        yield table_of([], dialect.layout.kept), Block(b"")
 
 
 class BlockParser:
@@ -152,7 +140,7 @@ class BlockParser:
         numeric = request.numeric_among(kept)
         self._comma = bool(numeric & dialect.comma_columns)
         self._numeric = numeric & dialect.comma_columns if self._comma else numeric
-        self._rows = self._as_text_for = 0
+        self._rows, self._as_text_for = request.start.row_in_file, 0
 
     def parse(self, block: Block) -> pa.Table:
         table = None if self._dialect.irregular or block.unfinished else self._parse_regular(block.data)
@@ -181,9 +169,10 @@ class BlockParser:
 
     def _with_arrow(self, data: bytes, columns: list[str], numeric: set[str]) -> pa.Table:
         dialect, share = self._dialect, max(2**20, 2**12 * len(columns))
+        use_threads = len(data) > share and thread_count() > 1
         return csv.read_csv(
             pa.BufferReader(data),
-            csv.ReadOptions(column_names=dialect.layout.names, block_size=share, use_threads=len(data) > share),
+            csv.ReadOptions(column_names=dialect.layout.names, block_size=share, use_threads=use_threads),
             csv.ParseOptions(
                 delimiter=dialect.delimiter,
                 quote_char=dialect.quote,

@@ -14,7 +14,7 @@ from ..pieces import Piece, Request
 from .arff import is_arff, read_arff
 from .columnar import read_arrow, read_parquet
 from .delimited import read_delimited
-from .encoding import Decoder, wide_encoding
+from .encoding import Chunk, Decoder, wide_encoding
 from .entry import ZIP, Entry
 from .json_lines import is_json, read_json
 from .workbook import read_workbook
@@ -71,11 +71,13 @@ def _read_text(entry: Entry, request: Request) -> Iterator[Piece]:
     with entry.open() as stream:
         decoder = Decoder(stream, where, request)
         chunks = iter(decoder)
-        start = next(chunks, b"")
+        start = next(chunks, Chunk(b"")).data
         if len(start) < 2**16:  # A small file's last line may have no line end, and comes apart.
-            start += next(chunks, b"")
+            start += next(chunks, Chunk(b"")).data
+        if place := request.start.place:
+            chunks = decoder.read_on(place)
         if is_arff(start):
-            yield from read_arff(start, chunks, where, request)
+            yield from read_arff(start, (chunk.data for chunk in chunks), where, request)
         elif is_json(start):
             yield from read_json(start, chunks, where, request)
         elif start.strip():

@@ -4,14 +4,14 @@ import codecs
 import re
 from collections.abc import Iterator
 from itertools import chain
-from typing import IO
+from typing import IO, NamedTuple
 
 from ...errors import InputError
 from ..limits import MAX_ROW_BYTES
-from ..pieces import Request
+from ..pieces import Place, Request
 
 FIRST_CHUNK_BYTES = 2**20
-CHUNK_BYTES = 8 * 2**20
+CHUNK_BYTES = 4 * 2**20
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -36,6 +36,11 @@ def wide_encoding(start: bytes) -> str | None:
     return None
 
 
+class Chunk(NamedTuple):
+    data: bytes
+    place: Place | None = None
+
+
 class Decoder:
     """Yields a text file in chunks of UTF-8 that end at line ends, but for the last.
 
@@ -46,41 +51,58 @@ class Decoder:
         self._stream, self._where, self._notes = stream, where, request.notes
         self._given = request.settings.encoding
         self.encoding = self._given or "utf-8"
+        self._rest = b""
+        """What has been read past the last line end."""
 
-    def __iter__(self) -> Iterator[bytes]:
+    def __iter__(self) -> Iterator[Chunk]:
         start = self._stream.read(FIRST_CHUNK_BYTES)
         given_wide = self.encoding if self.encoding.startswith(("utf-16", "utf-32")) else None
         if wide := wide_encoding(start) or given_wide:
             self.encoding = wide
             decoder = codecs.getincrementaldecoder(wide)("replace")
             rest = iter(lambda: self._stream.read(CHUNK_BYTES), b"")
-            yield from self._by_lines(decoder.decode(chunk).encode() for chunk in chain([start], rest))
+            yield from map(Chunk, self._by_lines(decoder.decode(chunk).encode() for chunk in chain([start], rest)))
             return
         if start.startswith(codecs.BOM_UTF8):
             start, self.encoding, self._given = start[3:], "utf-8", None
-        yield from map(self._as_utf8, self._by_lines(chain([start], iter(self._read_lines, b""))))
+        yield from self._decoded(chain([start], iter(self._read_lines, b"")), None)
+
+    def read_on(self, place: Place) -> Iterator[Chunk]:
+        """The chunks from a place on. Take the file's first chunk before, for the sake of its byte-order mark."""
+        self._stream.seek(place.offset)
+        self.encoding = place.encoding
+        return self._decoded(iter(self._read_lines, b""), place)
+
+    def _decoded(self, reads: Iterator[bytes], place: Place | None) -> Iterator[Chunk]:
+        """A chunk has a place if a read began with it. One that gives a note has none, since readers look ahead."""
+        for lines in self._by_lines(reads):
+            text = self._as_utf8(lines)
+            yield Chunk(self._mended(lines)) if text is None else Chunk(text, place)
+            is_clean = not self._rest and self._stream.seekable()
+            place = Place(self._stream.tell(), self.encoding) if is_clean else None
 
     def _read_lines(self) -> bytes:
         chunk = self._stream.read(CHUNK_BYTES)
         return chunk + self._stream.readline(2**16)
 
     def _by_lines(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
-        rest = b""
+        self._rest = b""
         for chunk in chunks:
-            chunk = rest + chunk
+            chunk = self._rest + chunk
             end = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -1) + 1
-            rest = chunk[end:]
-            if len(rest) > MAX_ROW_BYTES:
+            self._rest = chunk[end:]
+            if len(self._rest) > MAX_ROW_BYTES:
                 raise InputError(
                     f"{self._where} has a line of over {MAX_ROW_BYTES:,} bytes, which is the limit. "
                     "Write one row a line."
                 )
             if end:
                 yield chunk[:end]
-        if rest:
-            yield rest
+        if self._rest:
+            yield self._rest
 
-    def _as_utf8(self, chunk: bytes) -> bytes:
+    def _as_utf8(self, chunk: bytes) -> bytes | None:
+        """None if it is not in the encoding that was guessed."""
         if chunk.isascii():
             return chunk
         try:
@@ -92,6 +114,9 @@ class Decoder:
                     f"{self._where} is not in {self._given}: it has {chunk[max(error.start - 20, 0) : error.end]!r}. "
                     "Give another --encoding, or none."
                 ) from None
+        return None
+
+    def _mended(self, chunk: bytes) -> bytes:
         if self.encoding == "utf-8":
             text = chunk.decode(errors="surrogateescape")
             strays = len(re.findall("[\udc80-\udcff]", text))

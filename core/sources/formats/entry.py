@@ -102,8 +102,19 @@ class _Bounded(io.RawIOBase):
     def readable(self) -> bool:
         return True
 
+    def seekable(self) -> bool:
+        return not self._packed
+
+    def tell(self) -> int:
+        return self._count
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
+        self._count = self._stream.seek(offset, whence)
+        return self._count
+
     def readinto(self, buffer: Any) -> int:
-        count = self._stream.readinto(buffer if self._packed else memoryview(buffer)[: self._entry.size - self._count])
+        left = max(self._entry.size - self._count, 0)
+        count = self._stream.readinto(buffer if self._packed else memoryview(buffer)[:left])
         self._count += count
         self._entry.check_unpacked(self._count)
         return count

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -12,12 +13,14 @@ import pyarrow as pa
 import pyarrow.json as arrow_json
 
 from ...errors import InputError
+from ...numerics.threads import thread_count
 from ...wording import shown
 from ..buffers import strings, to_numpy
 from ..limits import MAX_WHOLE_BYTES
 from ..numbers import EXACT_WHOLE_NUMBERS
 from ..pieces import QUOTED, Piece, Request, check_width
 from .columnar import flattened
+from .encoding import Chunk
 
 _RECORDS_A_PIECE = 20_000
 _LONG_INTEGER = re.compile(rb":\s*-?\d{16,}\s*[,}]")
@@ -28,14 +31,15 @@ def is_json(start: bytes) -> bool:
     return re.match(rb'(\[\s*)?\{\s*["}]|\[\s*\]\s*$', _REMARKS.sub(b"", start)) is not None
 
 
-def read_json(start: bytes, chunks: Iterator[bytes], where: str, request: Request) -> Iterator[Piece]:
+def read_json(start: bytes, chunks: Iterator[Chunk], where: str, request: Request) -> Iterator[Piece]:
     if not _starts_with_record(start):
-        records = _whole_document(chain([start], chunks), where)
+        records = _whole_document(chain([start], (chunk.data for chunk in chunks)), where)
         for first in range(0, len(records), _RECORDS_A_PIECE):
             yield Piece(_table_of(records[first : first + _RECORDS_A_PIECE], where), {"format": "JSON"}, sparse=True)
         return
-    lines_before = 0
-    for chunk in chain([start], chunks):
+    begun = request.start.place
+    lines_before = begun.lines if begun else 0
+    for chunk, place in chunks if begun else chain([Chunk(start)], chunks):
         table = _with_arrow(chunk)
         if table is None:
             table = _table_of(list(_records(chunk, lines_before, where, request)), where)
@@ -43,8 +47,8 @@ def read_json(start: bytes, chunks: Iterator[bytes], where: str, request: Reques
             exact = _table_of(list(_records(chunk, lines_before, where, request)), where)
             for name in rounded if len(exact) == len(table) else ():
                 table = table.set_column(table.column_names.index(name), name, exact[name])
+        yield Piece(table, {"format": "JSON Lines"}, sparse=True, place=place and replace(place, lines=lines_before))
         lines_before += chunk.count(b"\n")
-        yield Piece(table, {"format": "JSON Lines"}, sparse=True)
 
 
 def _starts_with_record(start: bytes) -> bool:
@@ -57,11 +61,12 @@ def _starts_with_record(start: bytes) -> bool:
 
 def _with_arrow(chunk: bytes) -> pa.Table | None:
     """The chunk through pyarrow, which fails where a key changes its type."""
+    options = arrow_json.ReadOptions(use_threads=thread_count() > 1)
     with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
-        table = arrow_json.read_json(pa.BufferReader(chunk))
+        table = arrow_json.read_json(pa.BufferReader(chunk), options)
         as_written = pa.schema(map(_without_times, table.schema))
         if as_written != table.schema:
-            table = arrow_json.read_json(pa.BufferReader(chunk), None, arrow_json.ParseOptions(as_written))
+            table = arrow_json.read_json(pa.BufferReader(chunk), options, arrow_json.ParseOptions(as_written))
         return flattened(table)
     return None
 
