@@ -25,7 +25,9 @@ def find_blemishes(past: Sequence[Stretch], smooth: Bools) -> tuple[Bools, Bools
         return odd, np.zeros(len(past), bool)
     for at, stretch in enumerate(past):
         if len(stretch.values) >= FEWEST_ROWS:
-            marks[..., at] = quantiles(np.sort(stretch.values[:, smooth].T), _LEVELS).T
+            ordered = stretch.values.T[smooth]
+            ordered.sort()
+            marks[..., at] = quantiles(ordered, _LEVELS).T
     widths = marks[-1] - marks[0]
     usual = median(widths)[:, None]
     is_far = _is_gross(marks) & (np.abs(marks - median(marks)[..., None]) > FAR * usual)

@@ -10,9 +10,10 @@ from ..store.incident import Incident
 from .causes import FAULTS, GROWING, OF_MIX, Cause
 from .explaining import Explainer
 from .gauge import Gauge
+from .scores import NEAR, Scores
 from .spells import SETTLED, Spell
-from .statistics import OF_RESIDUALS, S
-from .surprise import NEAR, Scores, SurpriseScorer
+from .statistics import OF_RESIDUALS, S, among
+from .surprise import SurpriseScorer
 from .telling import come_back, retell, tell
 
 MOST_SIGNS = 8
@@ -30,6 +31,7 @@ It has not jumped back while it keeps the third part of its last error."""
 SLIGHT = 1.5
 """A change that stayed below this score, was no fault, and has ended, is learned: the stream does such things.
 If it lasted one stretch, twice that score will do."""
+_OF_ROWS = among(S.RATE, S.SHARE)
 
 
 @dataclass
@@ -75,7 +77,7 @@ class Case:
     @classmethod
     def of(cls, cause: Cause, explainer: Explainer, first: int) -> Self:
         gauge, scores, leader = explainer.gauge, explainer.scores, cause.leader
-        own = scores.take(np.isin(scores.owner, cause.owners) & (scores.score >= 1)).strongest_first()
+        own = scores.take(gauge.among(cause.owners)[scores.owner] & (scores.score >= 1)).strongest_first()
         peak = float(own.score[0])
         group = gauge.slices.group_of(*leader.place) if leader.place else 0
         leading = own.owner == (leader.owner if leader.owner in own.owner else own.owner[0])
@@ -86,13 +88,13 @@ class Case:
             Sign(int(series), float(error), float(error), float(error), float(expected), float(abs(error) / score))
             for series, error, expected, score in zip(own.series, own.error, own.expected, own.score, strict=True)
         ]
-        misfits = scores.owner[np.isin(scores.statistic, OF_RESIDUALS) & (scores.score >= NEAR)]
+        misfits = scores.owner[OF_RESIDUALS[scores.statistic] & (scores.score >= NEAR)].tolist()
         # Tied columns that moved together keep their tie. Any others must not teach the ties that they belong together.
-        untied = np.flatnonzero(np.isnan(explainer.now.scaled.residuals).all(axis=1))
+        untied = gauge.ties.variables[np.isnan(explainer.now.residuals).all(axis=1)].tolist()
         faulty = [one.owner for one in (leader, *cause.followers) if one.finding.diagnosis in FAULTS]
         broken = [one for one in cause.owners if one in (*faulty, *untied) or (one == leader.owner and one in misfits)]
-        broken = [one for one in broken if one in gauge.ties.variables and not gauge.variables[one].derived]
-        leaning = sorted({int(one) for owner in broken for one in gauge.ties.related(owner, partial=True)})
+        broken = [one for one in broken if one in gauge.ties.positions and not gauge.variables[one].derived]
+        leaning = sorted({one for owner in broken for one in gauge.ties.related(owner, partial=True)})
         slices_others = leader.owner >= 0 and leader.place is None and bool(gauge.scales.coded[leader.owner])
         is_mix = leader.finding.diagnosis in OF_MIX or slices_others or leader.owner < 0
         spell = Spell(first, cause.owners, None, leaning, is_mix, None if is_mix else leader.place)
@@ -117,10 +119,10 @@ class Case:
         is_change = self.incident.diagnosis not in FAULTS and self.incident.severity != "critical"
         return is_change and self.peak < SLIGHT * (1 + self.was_brief)
 
-    def neighbours(self, gauge: Gauge) -> list[int]:
+    def neighbours(self, gauge: Gauge) -> set[int]:
         """Its owners, and the variables that move with them."""
         owners = self.spell.owners
-        return [*owners, *(int(one) for owner in owners[:MOST_SIGNS] for one in gauge.ties.related(owner))]
+        return set(owners).union(*map(gauge.ties.related, owners[:MOST_SIGNS]))
 
     def follow(self, scorer: SurpriseScorer, spells: Sequence[Spell]) -> Scores:
         """Close it if it has ended; one that has come back before must stay away longer. Returns its signs' scores."""
@@ -136,11 +138,10 @@ class Case:
                 scores.score[at] = scores.strict[at] = abs(observed - sign.expected) / sign.limit
             is_broken = self.incident.severity == "critical"
             showing.append(sign.shows(observed - sign.expected, scores.score[at], scores.strict[at], is_broken))
-        slice_has_gone = len(stretch.values) > 1 and np.isnan(past.values[-2 * SETTLED :, series]).all()
         if any(showing):
             self.calm = []
-        elif showing or slice_has_gone:
-            self.calm.append(stretch.window)
+        elif showing or (len(stretch.values) > 1 and np.isnan(past.values[-2 * SETTLED :, series]).all()):
+            self.calm = [*self.calm, stretch.window]  # Also if its slice has gone.
             if len(self.calm) > max(min(2 * self.incident.returns, SETTLED), self.cycle):
                 self.incident = replace(self.incident, closed=self.calm[0], state="closed")
                 self.ended, self.spell.stop = past.next, past.next + 1 - len(self.calm)
@@ -161,11 +162,9 @@ class Case:
             self.spell.steps = [*self.spell.steps[-SETTLED:], gauge.past.next - 1]
         if has_shrunk or has_grown:
             self.signs, self.smaller = [replace(sign, told=sign.last or sign.told) for sign in self.signs], 0
-        series = np.flatnonzero(~np.isnan(scorer.now.vector) & (gauge.index.statistic != S.ROWS))
-        wanted = np.isin(gauge.owners(series), self.spell.owners[:MOST_SIGNS])
-        scores = scorer.scores(
-            series[wanted | np.isin(gauge.index.statistic[series], (S.RATE, S.SHARE))], spells, first
-        )
+        wanted = gauge.among(self.spell.owners[:MOST_SIGNS])[gauge.owners] | _OF_ROWS[gauge.index.statistic]
+        wanted &= ~np.isnan(scorer.now.vector) & (gauge.index.statistic != S.ROWS)
+        scores = scorer.scores(wanted.nonzero()[0], spells, first)
         if not (scores.score[scores.owner == self.owner] >= 1).any():
             return
         explainer = replace(explainer, scores=scores, since=first if age < YOUNG else None)
@@ -181,7 +180,7 @@ class Case:
     def agrees(self, gauge: Gauge, scores: Scores) -> bool:
         """Whether new surprises go the way that its signs went."""
         ways = {int(gauge.index.statistic[sign.series]): np.sign(sign.size) for sign in reversed(self.signs)}
-        own = scores.take(np.isin(scores.owner, self.spell.owners[:2]) & (scores.score >= NEAR))
+        own = scores.take(gauge.among(self.spell.owners[:2])[scores.owner] & (scores.score >= NEAR))
         votes = [ways.get(int(name), 0) * np.sign(error) for name, error in zip(own.statistic, own.error, strict=True)]
         return sum(votes) > 0
 
@@ -209,6 +208,11 @@ class Case:
         self.peak = max(self.peak, new.peak)
         self.signs, self.broken, self.calm, self.ended = new.signs, new.broken, [], None
         return ended
+
+    def to_json(self) -> dict[str, Any]:
+        """Its lists are shared: they are only ever replaced."""
+        parts = {"incident": dict(vars(self.incident)), "spell": self.spell.to_json()}
+        return vars(self) | parts | {"signs": [dict(vars(sign)) for sign in self.signs]}
 
     @classmethod
     def from_json(cls, values: Mapping[str, Any]) -> Self:

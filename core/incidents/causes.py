@@ -8,8 +8,8 @@ import numpy as np
 from ..store.incident import Diagnosis
 from .explaining import Explainer, Explanation
 from .gauge import DUPLICATES, VOLUME
+from .scores import Scores
 from .statistics import OF_RESIDUALS, S
-from .surprise import Scores
 
 MOST_EXPLAINED = 6
 """The columns beyond these join the first cause."""
@@ -46,11 +46,11 @@ class Cause:
 def ranked_owners(scores: Scores, outputs: Collection[int]) -> list[int]:
     """Those with a surprising series, by the evidence of all their statistics. A model's outputs come last."""
     evidence = {}
-    for owner in np.unique(scores.owner[scores.score >= 1]).tolist():
+    for owner in sorted(set(scores.owner[scores.score >= 1].tolist())):
         own, strongest = scores.owner == owner, np.zeros(len(S))
         np.maximum.at(strongest, scores.statistic[own], scores.score[own])
         # Residuals rise on both sides of a broken tie, so they count once, and the column's own statistics each.
-        misfit, strongest[list(OF_RESIDUALS)] = strongest[list(OF_RESIDUALS)].max(), 0
+        misfit, strongest[OF_RESIDUALS] = strongest[OF_RESIDUALS].max(), 0
         evidence[owner] = float(np.log1p(strongest**2).sum() + np.log1p(misfit**2))
     return sorted(evidence, key=lambda owner: (owner in outputs, -evidence[owner]))
 
@@ -59,10 +59,11 @@ def find_causes(explainer: Explainer, owners: list[int], early: Collection[int])
     """`owners` are ranked. Those that are `early` had already begun to move in the stretch before."""
     if not owners:
         return []
-    scores, tied = explainer.scores, explainer.gauge.ties.variables
-    itself = set(scores.owner[(scores.score >= 1) & ~np.isin(scores.statistic, OF_RESIDUALS)].tolist())
+    scores, tied = explainer.scores, explainer.gauge.ties.positions
+    itself = set(scores.owner[(scores.score >= 1) & ~OF_RESIDUALS[scores.statistic]].tolist())
     # A column that only fits worse, beside one with more evidence against it, has not moved at all.
-    misfits = [one for at, one in enumerate(owners) if one not in itself and np.isin(owners[:at], tied).any()]
+    first_tied = next((at for at, one in enumerate(owners) if one in tied), len(owners))
+    misfits = [one for one in owners[first_tied + 1 :] if one not in itself]
     owners = [one for one in owners if one not in misfits]
     chosen = [owner for at, owner in enumerate(owners) if at < MOST_EXPLAINED or owner < 0]
     explained = [(owner, one) for owner in chosen if (one := explainer.explain(owner, early=owner in early))]

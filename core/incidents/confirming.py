@@ -13,9 +13,10 @@ from ..arrays import Bools, Floats, Ints
 from .case import LONGEST_RETURN, Case
 from .causes import FAULTS
 from .gauge import Gauge
+from .scores import NEAR, Scores
 from .spells import SETTLED, Spell
-from .statistics import S, share_of
-from .surprise import CONSTANT, NEAR, Scores, SurpriseScorer
+from .statistics import OF_STEPS, S, among, share_of
+from .surprise import CONSTANT, SurpriseScorer
 
 REMEMBERED = 200
 # By family: the whole table, the slices, and jolts.
@@ -32,11 +33,14 @@ DEPENDENT = 4
 MOST_HINTS = 128
 UNREST = 0.7
 """Levels that have lately moved for no known reason will move again. Each such incident widens their limits so much."""
-_NO_LEVELS = (S.MISSING, S.ZERO, S.FRACTIONAL, S.OUTSIDE, S.NEW, S.RATE)
+_NO_LEVELS = among(S.MISSING, S.ZERO, S.FRACTIONAL, S.OUTSIDE, S.NEW, S.RATE)
+_WANDERING = among(S.LEVEL, S.CONTRAST, S.RESIDUAL, S.MISFIT, S.SHARE)
 
 
 @dataclass
 class Confirmer:
+    """Its lists are only ever replaced, since a saved state shares them."""
+
     peaks: list[list[float]] = field(default_factory=list)
     """For each of the last stretches, the highest score of each family that came to nothing."""
     hints: list[tuple[int, float]] = field(default_factory=list)
@@ -44,8 +48,8 @@ class Confirmer:
 
     def hinted(self, gauge: Gauge) -> Spell:
         """The last stretch, for the variables that it cast doubt on."""
-        owners = gauge.owners(np.array([series for series, _ in self.hints], np.intp))
-        return Spell(gauge.past.next - 1, owners.tolist(), gauge.past.next)
+        owners = [int(gauge.owners[series]) for series, _ in self.hints]
+        return Spell(gauge.past.next - 1, owners, gauge.past.next)
 
     def surprises(
         self, scorer: SurpriseScorer, spells: Sequence[Spell], cases: Sequence[Case], outputs: Collection[int]
@@ -55,42 +59,54 @@ class Confirmer:
         for case in cases:
             if case.ended is None:
                 _discount_recovery(scores, case, scorer, spells)
-        scores = replace(scores, score=scores.score / _unrest(scores, cases, gauge))
-        bars = np.where(_is_outage(scores), 1, self._bars[_family(scores)])
-        is_lump = (scores.statistic == S.REPEATED) & (share_of(scores.observed) < CONSTANT)
-        is_lump = (is_lump | np.isin(scores.owner, list(outputs))) & (scores.group > 0)
-        confirmed = scores.owner[(scores.score >= bars) & ~is_lump]
+        unrest = _unrest(cases, gauge)
+        scores.score[:] /= _widening(scores, unrest)
+        confirmed = self._confirmed(scores, gauge.among(outputs))
         early: set[int] = set()
         if self.hints:
             series, before = map(np.array, zip(*self.hints, strict=True))
             again = scorer.scores(series, [*spells, self.hinted(gauge)])
-            strict = again.strict / _unrest(again, cases, gauge)
+            strict = again.strict / _widening(again, unrest)
             weaker = np.minimum(np.abs(before), strict)
             dependent = np.append(gauge.scales.inflation, [1, 1])[again.owner] > DEPENDENT
             dependent &= ~_is_slice_shape(again)
             twice = (again.error * before > 0) & (weaker >= np.where(dependent, 1, TWICE_NEAR))
             early = set(again.owner[twice].tolist())
-            again = replace(again, score=np.maximum(strict, twice)).take(np.isin(again.owner, list(early)))
-            scores = Scores.join([scores.take(~np.isin(scores.series, again.series)), again])
+            if early:
+                again = replace(again, score=np.maximum(strict, twice)).take(gauge.among(early)[again.owner])
+                scores = Scores.join([scores.take((scores.series[:, None] != again.series).all(axis=1)), again])
 
-        sure = np.isin(scores.owner, [*confirmed, *early])
-        near = scores.take((scores.score >= TWICE_NEAR) & ~sure & ~np.isin(scores.statistic, (S.JUMP, S.JOLT)))
-        near = near.strongest_first()
-        self.hints = [*zip(near.series.tolist(), np.copysign(near.score, near.error).tolist(), strict=True)][
-            :MOST_HINTS
-        ]
-        self.note_blips(scores.take(~sure & ~sure.any()))
+        sure = gauge.among([*confirmed, *early])[scores.owner]
+        near = ((scores.score >= TWICE_NEAR) & ~sure & ~OF_STEPS[scores.statistic]).nonzero()[0]
+        near = near[(-scores.score[near]).argsort(kind="stable")[:MOST_HINTS]]
+        signed = np.copysign(scores.score[near], scores.error[near])
+        self.hints = [*zip(scores.series[near].tolist(), signed.tolist(), strict=True)]
+        self.note_blips(None if sure.any() else scores)
         return replace(scores, score=np.where(sure, scores.score, np.minimum(scores.score, 0.99))), early
 
-    def note_blips(self, scores: Scores) -> None:
-        scores = scores.take(~_is_outage(scores))
-        peaks = [scores.score[_family(scores) == family].max(initial=0) for family in range(len(RARE))]
-        self.peaks = [*self.peaks[1 - REMEMBERED :], np.round(peaks, 2).tolist()]
+    def _confirmed(self, scores: Scores, outputs: Bools) -> list[int]:
+        """The owners that clear their bar."""
+        if not (passed := scores.score >= 1).any():
+            return []
+        scores = scores.take(passed)
+        bars = np.where(_is_outage(scores), 1, self._bars[_family(scores)])
+        is_lump = (scores.statistic == S.REPEATED) & (share_of(scores.observed) < CONSTANT)
+        is_lump = (is_lump | outputs[scores.owner]) & (scores.group > 0)
+        return scores.owner[(scores.score >= bars) & ~is_lump].tolist()
+
+    def note_blips(self, scores: Scores | None) -> None:
+        """None for a stretch in which something was confirmed."""
+        peaks = np.zeros(len(RARE))
+        if scores is not None:
+            np.maximum.at(peaks, _family(scores), np.where(_is_outage(scores), 0, scores.score))
+        self.peaks = [*self.peaks[1 - REMEMBERED :], peaks.round(2).tolist()]
 
     def note_brief(self, signs: Scores, peak: float) -> None:
         family = int(_family(signs)[0])
         if self.peaks:
-            self.peaks[-1][family] = max(self.peaks[-1][family], round(min(peak, CLIMB * float(self._bars[family])), 2))
+            last = list(self.peaks[-1])
+            last[family] = max(last[family], round(min(peak, CLIMB * float(self._bars[family])), 2))
+            self.peaks = [*self.peaks[:-1], last]
 
     @property
     def _bars(self) -> Floats:
@@ -104,7 +120,7 @@ def _family(scores: Scores) -> Ints:
 
 def _is_slice_shape(scores: Scores) -> Bools:
     """A slice's spread and its shares of odd values, which do not wander with the column's level."""
-    return (scores.group > 0) & ~np.isin(scores.statistic, (S.LEVEL, S.CONTRAST, S.RESIDUAL, S.MISFIT, S.SHARE))
+    return (scores.group > 0) & ~_WANDERING[scores.statistic]
 
 
 def _is_outage(scores: Scores) -> Bools:
@@ -118,16 +134,21 @@ def _discount_recovery(scores: Scores, case: Case, scorer: SurpriseScorer, spell
     spell = case.spell
     if scorer.gauge.past.next - max([spell.first, *spell.steps]) >= SETTLED and case.incident.severity != "critical":
         return
-    chosen = np.flatnonzero(spell.covers(scorer.gauge, scores.series, scores.owner) & (scores.score >= NEAR))
+    chosen = (spell.covers(scorer.gauge, scores.series, scores.owner) & (scores.score >= NEAR)).nonzero()[0]
     if len(chosen):
         normal = scorer.scores(scores.series[chosen], spells, spell.first)
         beyond = np.where(np.isnan(normal.expected), np.inf, normal.score * (normal.error * scores.error[chosen] > 0))
         scores.score[chosen] = np.minimum(scores.score[chosen], beyond)
 
 
-def _unrest(scores: Scores, cases: Sequence[Case], gauge: Gauge) -> Floats:
-    factors = np.ones(len(scores))
+def _unrest(cases: Sequence[Case], gauge: Gauge) -> Floats:
+    """Of each owner, the factor on the limits of its levels."""
+    factors = np.ones(len(gauge.variables) + 2)
     for case in cases:
         if case.incident.diagnosis not in FAULTS and gauge.past.next - case.spell.first < LONGEST_RETURN:
-            factors += UNREST * np.isin(scores.owner, case.neighbours(gauge))
-    return np.where(scores.are_jolts | np.isin(scores.statistic, _NO_LEVELS) | _is_slice_shape(scores), 1, factors)
+            factors[list(case.neighbours(gauge))] += UNREST
+    return factors
+
+
+def _widening(scores: Scores, unrest: Floats) -> Floats:
+    return np.where(scores.are_jolts | _NO_LEVELS[scores.statistic] | _is_slice_shape(scores), 1, unrest[scores.owner])

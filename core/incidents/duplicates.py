@@ -1,8 +1,11 @@
 """Rows that came twice: within a stretch, or once more after the stretch before, as when a batch is loaded again."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from .blocks import blocks
 
 SKETCH = 128
 """A stretch leaves only its smallest hashes behind. They are a random sample that the next stretch can repeat."""
@@ -15,22 +18,54 @@ def row_hashes(values: Floats) -> Ints:
 
     Rows that lack most of their values are alike for that reason alone, and each gets a hash of its own.
     """
-    bits = np.nan_to_num(values, nan=-np.pi).view(np.uint64)
-    mixed = (bits ^ (bits >> np.uint64(32))) * (np.arange(1, 2 * values.shape[1], 2, dtype=np.uint64) * _ODD)
-    mixed ^= mixed >> np.uint64(29)
-    hashes, bare = (mixed * _ODD).sum(axis=1, dtype=np.uint64), 2 * np.isnan(values).sum(axis=1) >= values.shape[1]
-    return np.where(bare, _BARE + np.arange(len(hashes), dtype=np.uint64), hashes >> np.uint64(1))
+    rows, variables = values.shape
+    factors = np.arange(1, 2 * variables, 2, dtype=np.uint64)[:, None] * _ODD
+    sums, lacking = np.zeros(rows, np.uint64), np.zeros(rows, np.intp)
+    for block in blocks(variables, rows):
+        cells = values.T[block]
+        if (missing := np.isnan(cells)).any():
+            cells = np.where(missing, -np.pi, cells)
+            lacking += missing.sum(axis=0)
+        mixed = cells.view(np.uint64) >> np.uint64(32)
+        mixed ^= cells.view(np.uint64)
+        mixed *= factors[block]
+        mixed ^= mixed >> np.uint64(29)
+        sums += mixed.sum(axis=0)
+    hashes, bare = sums * _ODD >> np.uint64(1), (2 * lacking >= variables).nonzero()[0]
+    hashes[bare] = _BARE + bare.astype(np.uint64)
+    return hashes
 
 
-def sketch(hashes: Ints) -> Ints:
-    return np.unique(hashes[hashes < _BARE])[:SKETCH]
+class Copies:
+    """Which rows of a stretch are equal. `before` is always the sketch of the stretch before."""
 
+    def __init__(self, values: Floats) -> None:
+        self.hashes = row_hashes(values)
+        ordered = np.sort(self.hashes)
+        is_new = np.ones(len(ordered), bool)
+        is_new[1:] = ordered[1:] != ordered[:-1]
+        self._distinct = ordered[is_new]
+        self.exist = len(self._distinct) < len(ordered)
 
-def duplicate_rows(hashes: Ints, before: Ints) -> tuple[Bools, float]:
-    """The rows that are known to repeat an earlier one, and an estimate of the share of all that do."""
-    distinct, firsts = np.unique(hashes, return_index=True)
-    repeats = np.ones(len(hashes), bool)
-    repeats[firsts] = False
-    comparable = distinct if len(before) < SKETCH else distinct[distinct <= before[-1]]
-    again = float(np.isin(comparable, before).mean()) if len(comparable) else 0.0
-    return repeats | np.isin(hashes, before), 1 - len(distinct) * (1 - again) / len(hashes)
+    @cached_property
+    def firsts(self) -> Ints:
+        """The rows that repeat no earlier one."""
+        return np.sort(np.unique(self.hashes, return_index=True)[1])
+
+    @property
+    def sketch(self) -> Ints:
+        smallest = self._distinct[:SKETCH]
+        return smallest[smallest < _BARE]
+
+    def rows(self, before: Ints) -> Bools:
+        """Those that are known to repeat an earlier one."""
+        repeats = np.ones(len(self.hashes), bool)
+        repeats[self.firsts] = False
+        return repeats | np.isin(self.hashes, before)
+
+    def share(self, before: Ints) -> float:
+        """An estimate of the share of the rows that repeat an earlier one."""
+        distinct = self._distinct
+        comparable = len(distinct) if len(before) < SKETCH else int(distinct.searchsorted(before[-1], "right"))
+        again = np.count_nonzero(distinct.take(distinct.searchsorted(before), mode="clip") == before)
+        return 1 - len(distinct) * (1 - again / max(comparable, 1)) / len(self.hashes)

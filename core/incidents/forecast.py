@@ -6,7 +6,7 @@ and a margin over the worst of them, since real errors have heavy tails. Each se
 limit. Values that are absent, or were part of an incident, are NaN, and neither foretell nor count as errors.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -14,6 +14,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ..arrays import Floats, Ints
+from ..numerics.gaps import count_known, or_zero
+from .blocks import blocks
 
 LONG, MEDIUM, SHORT = 56, 8, 3
 """The lengths of the means, in stretches."""
@@ -27,6 +29,7 @@ LEAST_CYCLE = 0.1
 """The mean autocorrelation of the series' steps from which a lag counts as a cycle."""
 _PLAIN_RULES, _CYCLE_RULES = 6, 4
 """How many `_rules` gives without a cycle, and for each cycle. The second of each group is its steady one."""
+_CELLS = 16_000
 
 
 @dataclass(frozen=True)
@@ -53,58 +56,77 @@ def forecast(past: Floats, noise: Floats, lags: Sequence[int], prior: Prior, cha
 
     `chance` is, for each series, the share of ordinary values that may pass the limit.
     """
-    origin = np.nan_to_num(np.fmax.reduce(past, axis=1, keepdims=True))
-    past = (past - origin).astype(np.float32)
-    expected = np.array(list(_rules(past, lags)))
-    errors = np.abs(past - expected[..., :-1])
-    errors /= noise[:, :-1].astype(np.float32)
-    counts = past.shape[1] - np.isnan(errors).sum(axis=2)
-    errors = np.sort(np.fmax(errors, 0, out=errors), axis=2)
-    spared = counts // ONE_SPARED_IN
-    worst = np.take_along_axis(errors, -1 - spared[..., None], axis=2)
-    margin = WORST_MARGIN + MARGIN_GROWTH * np.log1p(spared)
-    np.minimum(errors, worst * margin[..., None].astype(np.float32), out=errors)
+    origin = or_zero(np.fmax.reduce(past, axis=1))
+    past, scale = (past - origin[:, None]).astype(np.float32), noise[:, :-1].astype(np.float32)
+    pieces = blocks(len(past), past.shape[1], _CELLS) or [slice(0)]
+    records = [_track_record(past[piece], scale[piece], lags) for piece in pieces]
+    coming, counts, squares, worst = records[0] if len(records) == 1 else map(np.hstack, zip(*records, strict=True))
     freedom = counts + prior.weight
-    deviation = np.sqrt((np.einsum("rst,rst->rs", errors, errors) + prior.weight * prior.deviation**2) / freedom)
-    limits = np.maximum(_critical(freedom, chance) * deviation, margin * worst[..., 0])
-    limits[1:][counts[1:] < np.maximum(FEWEST_ERRORS, counts[0] // 4)] = np.inf
-    limits[1:][np.isnan(expected[1:, :, -1])] = np.inf
-    best = limits.argmin(axis=0), np.arange(len(past))
-    gap = np.isnan(past[:, ::-1]).argmin(axis=1)
-    widened = np.minimum(limits[best] * np.sqrt(1 + gap), limits[0] * np.where(gap, 1.5, 1))
-    coming = expected[..., -1] + origin[:, 0]
-    steady = np.where(best[0] < _PLAIN_RULES, 1, best[0] - (best[0] - _PLAIN_RULES) % _CYCLE_RULES + 1)
-    return Forecast(coming[best], coming[steady, best[1]], limits[best] * noise[:, -1], widened * noise[:, -1])
+    deviation = np.sqrt((squares + prior.weight * prior.deviation**2) / freedom)
+    limits = np.maximum(_critical(freedom, chance) * deviation, worst)
+    limits[1:][(counts[1:] < np.maximum(FEWEST_ERRORS, counts[0] // 4)) | np.isnan(coming[1:])] = np.inf
+    best, each = limits.argmin(axis=0), np.arange(len(past))
+    limit, gap, coming = limits[best, each], np.isnan(past[:, ::-1]).argmin(axis=1), coming + origin
+    widened = np.minimum(limit * np.sqrt(1 + gap), limits[0] * np.where(gap, 1.5, 1))
+    steady = np.where(best < _PLAIN_RULES, 1, best - (best - _PLAIN_RULES) % _CYCLE_RULES + 1)
+    return Forecast(coming[best, each], coming[steady, each], limit * noise[:, -1], widened * noise[:, -1])
 
 
-def _rules(past: Floats, lags: Sequence[int]) -> Iterator[Floats]:
-    """Each rule's forecast of every stretch, and of the next."""
-    long, medium, short, last = _trailing_means(past, (LONG, MEDIUM, SHORT, 1))
-    yield from (long, medium, short, last)
-    slope = _trailing_means(past - last[:, :-1], (2 * MEDIUM,))[0]
-    yield medium + slope * (MEDIUM + 1) / 2
-    yield last + slope
-    for lag in lags:
-        if lag < past.shape[1]:
-            seasonal = _same_phase(past, lag)
-            yield seasonal
-            yield from (seasonal + level for level in _trailing_means(past - seasonal[:, :-1], (MEDIUM, SHORT, 1)))
+def _track_record(past: Floats, noise: Floats, lags: Sequence[int]) -> tuple[Floats, Ints, Floats, Floats]:
+    """Each (rules, series): the next forecast; and of the errors, the number, the sum of squares and a bound."""
+    expected = _rules(past, lags)
+    errors = past - expected[..., :-1]
+    counts = count_known(errors)
+    errors /= noise
+    np.fmax(np.abs(errors, out=errors), 0, out=errors)
+    if past.shape[1] < ONE_SPARED_IN:
+        worst = WORST_MARGIN * errors.max(axis=2).astype(np.float64)
+    else:
+        errors.sort()
+        spared = counts // ONE_SPARED_IN
+        ends = np.arange(past.shape[1] - 1, errors.size, past.shape[1]).reshape(spared.shape)
+        worst = (WORST_MARGIN + MARGIN_GROWTH * np.log1p(spared)) * errors.take(ends - spared)
+        highest = errors[..., -(past.shape[1] // ONE_SPARED_IN) :]
+        np.minimum(highest, worst[..., None], out=highest)
+    return expected[..., -1], counts, np.vecdot(errors, errors), worst
 
 
-def _trailing_means(past: Floats, lengths: Sequence[int]) -> list[Floats]:
-    """Before each stretch, and after the last: the mean of so many of the latest known values."""
-    known = ~np.isnan(past)
-    seen = np.zeros((len(past), past.shape[1] + 1), np.intp)
-    np.cumsum(known, axis=1, out=seen[:, 1:])
-    sums = np.zeros(seen.shape, np.float32)
-    packed = past if known.all() else np.take_along_axis(past, np.argsort(~known, axis=1, kind="stable"), axis=1)
-    np.cumsum(packed, axis=1, out=sums[:, 1:])
-    lead = max(lengths)
-    flat = np.hstack([np.zeros((len(past), lead), np.float32), sums]).ravel()
-    at = seen + (lead + np.arange(len(past))[:, None] * (lead + seen.shape[1]))
-    total, count = flat[at], seen.astype(np.float32)
-    count[seen == 0] = np.nan
-    return [(total - flat[at - length]) / np.minimum(count, length) for length in lengths]
+def _rules(past: Floats, lags: Sequence[int]) -> Floats:
+    """(rules, series, stretches + 1): each rule's forecast of every stretch, and of the next."""
+    lags = [lag for lag in lags if lag < past.shape[1]]
+    rules = np.empty((_PLAIN_RULES + _CYCLE_RULES * len(lags), len(past), past.shape[1] + 1), np.float32)
+    _, medium, _, last = _trailing_means(past, (LONG, MEDIUM, SHORT, 1), rules[:4])
+    (slope,) = _trailing_means(past - last[:, :-1], (2 * MEDIUM,))
+    rules[4], rules[5] = medium + slope * ((MEDIUM + 1) / 2), last + slope
+    for lag, own in zip(lags, rules[_PLAIN_RULES:].reshape(len(lags), _CYCLE_RULES, *last.shape), strict=True):
+        own[0] = _same_phase(past, lag)
+        _trailing_means(past - own[0, :, :-1], (MEDIUM, SHORT, 1), own[1:])
+        own[1:] += own[0]
+    return rules
+
+
+def _trailing_means(past: Floats, lengths: tuple[int, ...], out: Floats | None = None) -> Floats:
+    """Before each stretch, and after the last: the mean of so many of the latest known values. The longest first."""
+    (series, stretches), known, lead = past.shape, past == past, lengths[0]
+    seen, totals = np.zeros((series, stretches + 1), np.intp), np.zeros((series, stretches + 1), np.float32)
+    np.add.accumulate(known, axis=1, out=seen[:, 1:])
+    np.add.accumulate(np.where(known, past, 0), axis=1, out=totals[:, 1:])
+    # Each series' total after so many known values, behind zeros for the time before its first.
+    by_count = np.zeros(series * (lead + stretches + 1), np.float32)
+    at = seen + np.arange(0, len(by_count), lead + stretches + 1)[:, None]
+    by_count[lead:][at] = totals
+    out = np.empty((len(lengths), *at.shape), np.float32) if out is None else out
+    for length, line in zip(lengths, out, strict=True):
+        by_count[lead - length :].take(at, out=line, mode="clip")
+    np.subtract(totals, out, out=out)
+    out /= _divisors(lengths).take(seen, axis=1, mode="clip")
+    return out
+
+
+@cache
+def _divisors(lengths: tuple[int, ...]) -> Floats:
+    """For each length, by the number of known values."""
+    return np.minimum([np.nan, *range(1, lengths[0] + 1)], np.array(lengths)[:, None]).astype(np.float32)
 
 
 def _same_phase(past: Floats, lag: int) -> Floats:
@@ -120,8 +142,8 @@ def _same_phase(past: Floats, lag: int) -> Floats:
 
 def _critical(freedom: Ints, chance: Floats) -> Floats:
     found = np.empty(freedom.shape)
-    for level in np.unique(chance):
-        found[:, chance == level] = _t_quantiles(float(level))[np.minimum(freedom[:, chance == level], 500)]
+    for level in set(chance.tolist()):
+        np.copyto(found, _t_quantiles(level).take(freedom, mode="clip"), where=chance == level)
     return found
 
 
@@ -132,15 +154,16 @@ def _t_quantiles(chance: float) -> Floats:
 
 def find_cycle(levels: Floats) -> list[int]:
     """The lag, if any, at which the steps of some (series, stretches) repeat themselves best."""
-    steps = np.nan_to_num(np.diff(levels, axis=1))
-    steps = steps[steps.any(axis=1)]
-    length = steps.shape[1]
-    if not len(steps) or length < 3 * FEWEST_ERRORS:
+    length = levels.shape[1] - 1
+    if length < 3 * FEWEST_ERRORS:
         return []
-    steps = np.sign(steps) * np.sqrt(np.abs(steps))
-    steps = steps - steps.mean(axis=1, keepdims=True)
-    power = np.abs(np.fft.rfft(steps, 2 * length, axis=1)) ** 2
-    covariance = np.fft.irfft(power, axis=1)[:, : length * 2 // 3]
-    correlation = (np.maximum(covariance / (covariance[:, :1] + 1e-12), 0) ** 2).mean(axis=0) ** 0.5
+    steps = or_zero(levels[:, 1:] - levels[:, :-1])
+    if not len(steps := steps[steps.any(axis=1)]):
+        return []
+    steps = np.copysign(np.sqrt(np.abs(steps)), steps)
+    steps -= steps.sum(axis=1, keepdims=True) / length
+    size = 1 << (length * 5 // 3).bit_length()  # Long enough that no lag which is looked at wraps round.
+    covariance = np.fft.irfft(np.abs(np.fft.rfft(steps, size)) ** 2)[:, : length * 2 // 3]
+    correlation = np.sqrt((np.maximum(covariance / (covariance[:, :1] + 1e-12), 0) ** 2).sum(axis=0) / len(steps))
     lag = 2 + int(correlation[2:].argmax())
     return [lag] if correlation[lag] > LEAST_CYCLE else []

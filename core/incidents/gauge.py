@@ -1,25 +1,29 @@
 """Measuring stretches, one after another, and keeping their statistics."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-import pyarrow as pa
 
 from ..arrays import Bools, Floats, Ints
 from ..contract.features import Variable
 from ..numerics.folds import consecutive_folds
+from ..numerics.gaps import or_zero
 from ..numerics.sampling import sample_runs
 from ..store.part import Part
+from ..wording import one_line
 from .blemishes import find_blemishes
-from .duplicates import duplicate_rows, row_hashes, sketch
+from .blocks import blocks
+from .describing import Groups, describe, describe_residuals
 from .past import Past
+from .samples import Piece, Sample
 from .scales import Scales
+from .sizes import Yardsticks
 from .slices import Categories, Slices
-from .statistics import TABLE, S, Scaled, SeriesIndex, as_vector, describe
+from .statistics import OF_RESIDUALS, TABLE, S, SeriesIndex
 from .stretches import Stretch
-from .ties import Ties
+from .ties import Completed, Ties
 
 MOST_CELLS, MOST_ROWS_AT_LEAST = 400_000, 2_000
 """Of a larger stretch, a sample is described. Its rows are still counted, and its wildest ones are in the sample."""
@@ -30,21 +34,30 @@ MARGINS = 0.6, 0.25
 """In z, beyond the range so far: where rows follow each other, and so pass a record together, and where they do not."""
 VOLUME, DUPLICATES = -1, -2
 """In the place of a variable, as the owners of the table's own series."""
+_OF_RESIDUALS = OF_RESIDUALS.nonzero()[0]
+
+Broken = Sequence[tuple[int, Mapping[str, str] | None]]
+"""Variables that are not to be trusted, each with the slice in which that is so."""
 
 
 @dataclass(frozen=True)
 class Measurement:
     stretch: Stretch
+    sample: Sample
+    """The rows that were described."""
+    groups: Groups | None
+    """None if there were too few."""
+    table: Floats
+    """(groups, variables + 1, statistics)."""
     vector: Floats
-    moments: Floats
-    """What it would teach the ties."""
     spreads: Floats
     known: Floats
     """Both are (groups, variables + 1): the standard deviations of z, and the shares of the rows that have a value."""
-    hashes: Ints
-    kept: Ints
-    scaled: Scaled
-    """The rows that were described: their positions, and their values."""
+    z: Floats
+    residuals: Floats
+    """Both are (tied variables, rows)."""
+    moments: Floats
+    """What it would teach the ties."""
 
 
 class Gauge:
@@ -57,7 +70,22 @@ class Gauge:
         firsts = {one.source: at for at, one in reversed(list(enumerate(variables)))}
         self.owner_of = np.array([firsts[one.source] for one in variables])
         """For each variable, the first of its source column. A text or an image has many, and they move together."""
-        self._scales_part = scales.save()
+        self.inflation = np.append(scales.inflation, [np.inf, 1])
+        """Of each owner."""
+        self.yardsticks, self._scales_part = Yardsticks(self.index, scales), scales.save()
+        self._coded = _coded(variables, scales)
+        self._place_slices()
+
+    def _place_slices(self) -> None:
+        index, followed = self.index, self.slices.followed
+        slicers, born = np.full(1 + self.slices.places, VOLUME), np.zeros(1 + self.slices.places, np.intp)
+        slicers[1 : 1 + len(followed)] = [one.variable for one in followed]
+        born[1 : 1 + len(followed)] = [one.first for one in followed]
+        own = np.where(index.statistic == S.DUPLICATES, DUPLICATES, slicers[index.group])
+        self.owners: Ints = np.where(index.variable == TABLE, own, self.owner_of[index.variable])
+        """The variable that each series is about. A slice's share is about the column that slices."""
+        self.born: Ints = born[index.group]
+        """The stretch from which each series is its slice's."""
 
     @classmethod
     def fit(
@@ -75,34 +103,22 @@ class Gauge:
         where the last line is for the number of rows.
         """
         size = max(int(np.median([len(one.values) for one in past if len(one.values)])), 1)
-        stretches = np.repeat(np.arange(len(past)), [len(one.values) for one in past])
-        kept = sample_runs(len(stretches), _most_rows(variables) * 4, rng)
-        values = np.concatenate([one.values for one in past if len(one.values)])[kept]
-        scales = Scales.fit(variables, values, size)
-        odd, thin = find_blemishes(past, scales.smooth)
-        if odd.any():
-            values[odd.T[stretches[kept]]] = np.nan
-            scales = Scales.fit(variables, values, size)
-
-        z, apart = scales.apply(values), {*outputs, *unwatched}
-        free = [at for at, one in enumerate(variables) if scales.smooth[at] and not one.context and at not in apart]
-        start = ties = Ties.independent(Ties.choose(z, np.array(free, np.intp)))
-        for _ in range(3):
-            ties = Ties(ties.variables, ties.complete(z).moments + start.moments)
-        rows = pa.concat_tables(one.rows for one in past)
-        columns = _slicers(variables, scales, outputs, rows.take(sample_runs(len(rows), 100_000, rng)))
+        scales, ties, start, (odd, thin) = _fit_variables(variables, {*outputs, *unwatched}, past, size, rng)
+        sample = Sample.of(past, sample_runs(sum(len(one.rows) for one in past), 100_000, rng))
+        columns = _slicers(_coded(variables, scales), sample, outputs)
         gauge = cls(variables, scales, ties, Slices.choose(columns, size, SLICE_SERIES // (8 * len(variables))))
 
         shares = []
         for stretch, spoiled in zip(past, odd.T, strict=True):
-            sample = gauge.sample(stretch.values, rng)[0].reshape(-1, len(variables))
-            shares.append(ties.complete(scales.apply(np.where(spoiled, np.nan, sample))).moments)
+            z = gauge.tied_z(stretch, rng)
+            z[spoiled[ties.variables]] = np.nan
+            shares.append(ties.complete(z).moments())
         folds, blemishes = consecutive_folds(len(past), FOLDS), np.vstack([odd, thin])
         for fold in range(folds[-1] + 1):
             others = [moments for moments, own in zip(shares, folds, strict=True) if own != fold or not folds[-1]]
             gauge.ties = Ties(ties.variables, sum(others, start.moments))
             for at in np.flatnonzero(folds == fold).tolist():
-                broken = [(int(one), np.ones(len(past[at].rows), bool)) for one in np.flatnonzero(odd[:, at])]
+                broken = [(one, None) for one in odd[:, at].nonzero()[0].tolist()]
                 bounds = gauge.bounds(odd[:, gauge.past.first : at])
                 measurement = gauge.measure(past[at], outputs, bounds, broken, (), rng)
                 rehearse(gauge, measurement, blemishes)
@@ -115,87 +131,129 @@ class Gauge:
     def bounds(self, hidden: Bools) -> Floats:
         """The range of z to expect of each variable, by all but the `hidden` (variables, stretches)."""
         bounds = np.full((2, len(self.variables)), np.nan)
-        for side, (statistic, extreme) in enumerate(((S.LOWEST, np.fmin), (S.HIGHEST, np.fmax))):
-            series = self.index.find(statistic)
-            values, variables = self.past.values[:, series].T, self.index.variable[series]
-            values = np.where(hidden[variables], np.nan, values)
-            bounds[side, variables] = extreme.reduce(values, axis=1, initial=np.nan)
+        variables = self.index.variable[self.index.find(S.LOWEST)]
+        shown = ~hidden[variables].T
+        for side, statistic, extreme in zip(bounds, (S.LOWEST, S.HIGHEST), (np.fmin, np.fmax), strict=True):
+            values = self.past.values.take(self.index.find(statistic), axis=1)
+            side[variables] = extreme.reduce(np.where(shown, values, np.nan), axis=0, initial=np.nan)
         margin = np.where(self.scales.inflation > 1, *MARGINS) + 1.5 * self.scales.grain
         return bounds + np.array([-margin, margin])
 
-    def owners(self, series: Ints) -> Ints:
-        """The variable that each series is about. A slice's share is about the column that slices."""
-        index, slicers = self.index, np.full(1 + self.slices.places, VOLUME)
-        slicers[1 : 1 + len(self.slices.followed)] = [one.variable for one in self.slices.followed]
-        own = np.where(index.statistic[series] == S.DUPLICATES, DUPLICATES, slicers[index.group[series]])
-        return np.where(index.variable[series] == TABLE, own, self.owner_of[index.variable[series]])
+    def name(self, variable: int) -> str:
+        """Its column, as sentences spell it."""
+        return one_line(self.variables[variable].source)
 
-    def without_copies(self, hashes: Ints) -> Ints:
+    def where(self, place: tuple[int, str] | None) -> dict[str, str] | None:
+        return place and {self.variables[place[0]].source: place[1]}
+
+    def among(self, owners: Iterable[int]) -> Bools:
+        """A set of owners as a table, to be indexed by an array of them."""
+        table = np.zeros(len(self.variables) + 2, bool)
+        table.put(list(owners), True)
+        return table
+
+    def without_copies(self, stretch: Stretch) -> Ints:
         """The rows to describe. A lump of equal rows, such as a group's bookings, is one event and counts once."""
-        if self.scales.tells_rows_apart(int(np.median(np.diff(self.past.places[:, 1:]))) if self.past.next else 1):
-            return np.sort(np.unique(hashes, return_index=True)[1])
-        return np.arange(len(hashes))
+        if stretch.copies.exist:
+            rows = np.sort(self.past.places[:, 2] - self.past.places[:, 1])
+            usual = int(rows[(len(rows) - 1) // 2] + rows[len(rows) // 2]) // 2 if len(rows) else 1
+            if self.scales.tells_rows_apart(usual):
+                return stretch.copies.firsts
+        return np.arange(len(stretch.values))
 
-    def sample(self, values: Floats, rng: np.random.Generator) -> tuple[Floats, Ints]:
-        """The values to describe, and their rows."""
-        rows = sample_runs(len(values), _most_rows(self.variables), rng)
-        if len(rows) == len(values):
-            return values, rows
-        filled = np.nan_to_num(values - self.scales.origin)[:, self.scales.numeric]
-        rows = np.union1d(rows, np.concatenate([filled.argmin(axis=0), filled.argmax(axis=0)]))
-        return values[rows], rows
+    def _thinned(self, piece: Piece, rng: np.random.Generator) -> Piece:
+        """At most about `MOST_CELLS`, with the lowest and the highest value of each number."""
+        if len(piece.kept) <= (most := _most_rows(self.variables)):
+            return piece
+        chosen = np.zeros(len(piece.kept), bool)
+        chosen[sample_runs(len(chosen), most, rng)] = True
+        for at in self.scales.numeric.nonzero()[0].tolist():
+            values = piece.values(slice(at, at + 1))[0]
+            if np.isnan(values[lowest := values.argmin()]):
+                values = np.where(np.isnan(values), self.scales.origin[at], values)
+                lowest = values.argmin()
+            chosen[[lowest, values.argmax()]] = True
+        return Piece(piece.stretch, piece.kept[chosen])
 
-    def scaled(self, values: Floats, broken: Sequence[tuple[int, Bools]] = ()) -> tuple[Scaled, Floats]:
-        """Rows with their residuals, and their moments. `broken` has variables, each with the rows where it is."""
-        z = self.scales.apply(values)
+    def tied_z(self, stretch: Stretch, rng: np.random.Generator) -> Floats:
+        """(tied variables, rows), of a sample if the stretch is large."""
+        if not len(stretch.values):
+            return np.empty((len(self.ties.variables), 0), np.float32)
+        piece = self._thinned(Piece(stretch, np.arange(len(stretch.values))), rng)
+        return self.scales.apply(piece.values(self.ties.variables), self.ties.variables)
+
+    def completed(self, sample: Sample, z: Floats, broken: Broken) -> Completed:
+        """`z` is of the sample's tied variables."""
         spoiled = np.zeros(z.shape, bool)
-        for variable, rows in broken:
-            spoiled[variable] |= rows
-        residuals, moments = self.ties.complete(z, spoiled)
-        return Scaled(values.T, z, residuals), moments
+        for variable, where in broken:
+            if variable in self.ties.positions:
+                spoiled[self.ties.positions[variable]] |= sample.inside(where)
+        return self.ties.complete(z, spoiled)
 
-    def slicers(self, rows: pa.Table, outputs: Collection[int]) -> dict[int, Categories]:
-        return _slicers(self.variables, self.scales, outputs, rows)
+    def slicers(self, sample: Sample, outputs: Collection[int]) -> dict[int, Categories]:
+        return _slicers(self._coded, sample, outputs)
 
     def measure(
         self,
         stretch: Stretch,
         outputs: Collection[int],
         bounds: Floats,
-        broken: Sequence[tuple[int, Bools]],
+        broken: Broken,
         needed: Collection[int],
         rng: np.random.Generator,
     ) -> Measurement:
         """The `needed` places of slices are not given to new categories."""
         table = np.full((1 + self.slices.places, len(self.variables) + 1, len(S)), np.nan)
-        moments, hashes = np.zeros_like(self.ties.moments), row_hashes(stretch.values)
-        kept: Ints = np.empty(0, np.intp)
-        scaled = Scaled(*np.empty((3, len(self.variables), 0)))
+        sample, groups, z = Sample([]), None, np.empty((len(self.variables), 0), np.float32)
         if len(stretch.values) > 1:
-            kept = self.without_copies(hashes)
-            values, sampled = self.sample(stretch.values if len(kept) == len(hashes) else stretch.values[kept], rng)
-            kept = kept[sampled]
-            scaled, moments = self.scaled(values, [(variable, rows[kept]) for variable, rows in broken])
-            columns = self.slicers(stretch.rows if values is stretch.values else stretch.rows.take(kept), outputs)
-            self.slices.adopt(columns, self.past.next, needed)
-            members = self.slices.members(columns, len(values), self.past.next)
-            table, used = (
-                describe(scaled, members, bounds, self.unseen, self.scales.grain),
-                1 + len(self.slices.followed),
-            )
-            table[np.arange(1, used), [one.variable for one in self.slices.followed]] = np.nan
-            table[:, TABLE, S.ROWS] = members.sum(axis=1)
-            table[:used, TABLE, S.SHARE] = members[:used].mean(axis=1)
-            table[0, TABLE, S.DUPLICATES] = duplicate_rows(hashes, self.last_hashes)[1]
+            sample = Sample([self._thinned(Piece(stretch, self.without_copies(stretch)), rng)])
+            columns = self.slicers(sample, outputs)
+            if columns and self.slices.adopt(columns, self.past.next, needed):
+                self._place_slices()
+            groups = Groups(self.slices.members(columns, len(sample), self.past.next))
+            z = self._describe(table, sample, groups, bounds)
+            table[0, TABLE, S.DUPLICATES] = stretch.copies.share(self.last_hashes)
         if stretch.cut.seconds is not None:
             table[0, TABLE, S.RATE] = np.log((len(stretch.rows) + 0.5) / stretch.cut.seconds)
-        spreads, known = np.exp(table[..., S.SPREAD]), 1 - np.nan_to_num(table[..., S.MISSING])
-        return Measurement(stretch, as_vector(table, self.index), moments, spreads, known, hashes, kept, scaled)
+        return self._with_residuals(stretch, sample, groups, table, z[self.ties.variables], broken)
+
+    def measure_again(self, now: Measurement, broken: Broken) -> Measurement:
+        """The same rows, now that other variables are known to be broken."""
+        return self._with_residuals(now.stretch, now.sample, now.groups, now.table.copy(), now.z, broken)
+
+    def _describe(self, table: Floats, sample: Sample, groups: Groups, bounds: Floats) -> Floats:
+        """Fill in what does not depend on the ties. Returns z."""
+        used, z = len(groups.sizes), np.empty((len(self.variables), len(sample)), np.float32)
+        for block in blocks(*z.shape):
+            values = sample.values(block)
+            z[block] = self.scales.apply(values, np.arange(block.start, block.stop))
+            unseen, grain = self.unseen[block], self.scales.grain[block]
+            table[:used, block] = describe(values, z[block], groups, bounds[:, block], unseen, grain)
+        table[:, TABLE, S.ROWS] = 0
+        table[:used, TABLE, S.ROWS], table[:used, TABLE, S.SHARE] = groups.sizes.T, groups.sizes.T / len(sample)
+        return z
+
+    def _with_residuals(
+        self, stretch: Stretch, sample: Sample, groups: Groups | None, table: Floats, z: Floats, broken: Broken
+    ) -> Measurement:
+        completed = self.completed(sample, z, () if groups is None else broken)
+        residuals = completed.residuals()
+        if groups is not None:
+            used, tied = len(groups.sizes), self.ties.variables
+            table[:used, tied[:, None], _OF_RESIDUALS] = describe_residuals(residuals, groups)
+            if used > 1:
+                table[np.arange(1, used), [one.variable for one in self.slices.followed]] = np.nan
+        vector, spreads, known = (
+            self.index.vector(table),
+            np.exp(table[..., S.SPREAD]),
+            1 - or_zero(table[..., S.MISSING]),
+        )
+        return Measurement(stretch, sample, groups, table, vector, spreads, known, z, residuals, completed.moments())
 
     def record(self, measurement: Measurement) -> None:
         stretch = measurement.stretch
         self.past.append(measurement.vector, (stretch.window, stretch.cut.start, stretch.cut.stop))
-        self.last_hashes = sketch(measurement.hashes)
+        self.last_hashes = stretch.copies.sketch
 
     def save(self) -> dict[str, Part]:
         recent = Part({"hashes": self.last_hashes}, {"slices": self.slices.to_json()})
@@ -213,12 +271,36 @@ def _most_rows(variables: Sequence[Variable]) -> int:
     return max(MOST_CELLS // len(variables), MOST_ROWS_AT_LEAST)
 
 
-def _slicers(
-    variables: Sequence[Variable], scales: Scales, outputs: Collection[int], rows: pa.Table
-) -> dict[int, Categories]:
+def _fit_variables(
+    variables: tuple[Variable, ...],
+    apart: Collection[int],
+    past: Sequence[Stretch],
+    size: int,
+    rng: np.random.Generator,
+) -> tuple[Scales, Ties, Ties, tuple[Bools, Bools]]:
+    """The scales; the ties among all but the variables `apart`, and their start; and the blemishes."""
+    stretches = np.repeat(np.arange(len(past)), [len(one.values) for one in past])
+    kept = sample_runs(len(stretches), _most_rows(variables) * 4, rng)
+    values = Sample.of([one for one in past if len(one.values)], kept).values()
+    scales = Scales.fit(variables, values, size)
+    odd, thin = find_blemishes(past, scales.smooth)
+    if odd.any():
+        values = np.where(odd[:, stretches[kept]], np.nan, values)
+        scales = Scales.fit(variables, values, size)
+
+    free = [at for at, one in enumerate(variables) if scales.smooth[at] and not one.context and at not in apart]
+    z = scales.apply(values)
+    start = ties = Ties.independent(Ties.choose(z, np.array(free, np.intp)))
+    z = z[ties.variables]
+    for _ in range(3):
+        ties = Ties(ties.variables, ties.complete(z).moments() + start.moments)
+    return scales, ties, start, (odd, thin)
+
+
+def _coded(variables: Sequence[Variable], scales: Scales) -> dict[int, str]:
+    return {at: variables[at].source for at in scales.coded.nonzero()[0].tolist() if not variables[at].context}
+
+
+def _slicers(coded: Mapping[int, str], sample: Sample, outputs: Collection[int]) -> dict[int, Categories]:
     """A model's predictions slice nothing: they follow from the inputs, and are no place where a fault can lie."""
-    return {
-        at: Categories.of(rows[variable.source])
-        for at, variable in enumerate(variables)
-        if scales.coded[at] and not variable.context and at not in outputs
-    }
+    return {at: sample.categories(column) for at, column in coded.items() if at not in outputs}

@@ -3,17 +3,19 @@
 import numpy as np
 
 from ..arrays import Floats
+from ..numerics.gaps import or_zero
+from ..numerics.quantiles import middle
 from ..wording import in_prose, number, percent, told_apart
 from .statistics import S, Scaled
 from .symptoms import BROKEN_SHARE, Finding, Symptoms, between, known, usually
-from .units import GOOD_FIT, PLAIN_FACTOR, Conversion, deciles, find_conversion, gap, whole_share
+from .units import GOOD_FIT, PLAIN_FACTOR, Conversion, deciles, find_conversion, gap, share, whole_share
 
 FAR_OFFSET = 3
 """An offset of so many times the usual range, from the first decile to the last, is a broken feed."""
 
 
 def check_swap(column: Symptoms) -> Finding | None:
-    now, usual = deciles(column.values), deciles(column.usual_values)
+    now, usual = column.deciles
     for variable, (name, *theirs) in column.others.items():
         if all(len(known(values)) for values in theirs):
             their_now, their_usual = (deciles(known(values)) for values in theirs)
@@ -29,7 +31,7 @@ def check_unit(column: Symptoms) -> Finding | None:
     if (conversion := find_conversion(column.values, column.usual_values)) is None:
         return None
     facts = column.ranges
-    if column.rose(S.FRACTIONAL) and not (column.usual_values % 1).any():
+    if column.rose(S.FRACTIONAL) and column.was_whole:
         facts += ("They used to be whole numbers, and now have decimals.",)
     is_small = max(abs(conversion.factor), 1 / abs(conversion.factor)) < PLAIN_FACTOR
     # Of many columns that move together, one is bound to fit some small factor.
@@ -40,10 +42,10 @@ def check_unit(column: Symptoms) -> Finding | None:
 
 def check_unit_in_part(column: Symptoms) -> Finding | None:
     """Only some senders have the new unit. Their rows are those that have left the range, or have gained decimals."""
-    values, low, high = column.now.values[0], column.usual_values.min(), column.usual_values.max()
-    gained = (values % 1 > 0) & (not (column.usual_values % 1).any())
+    values, low, high = column.now.values, column.usual_values.min(), column.usual_values.max()
+    gained = (values > np.floor(values)) & column.was_whole
     for odd in (gained, values > high + (high - low) / 4, (values < low / 2) & (values > 0)):
-        if odd.sum() >= max(10, len(values) / 50) and not _has_moved(values[~odd], column.usual_values):
+        if odd.sum() >= max(10, len(values) / 50) and not _has_moved(values[~odd], column):
             conversion = find_conversion(values[odd], column.usual_values)
             if conversion is not None and conversion.plain:
                 claim = f"in {percent(odd.mean())} of the rows, {column.subject} {_converted(conversion)}"
@@ -54,25 +56,24 @@ def check_unit_in_part(column: Symptoms) -> Finding | None:
 
 def check_clipping(column: Symptoms) -> Finding | None:
     """Many rows lie at the highest or the lowest value, about as many as used to lie beyond it."""
-    if len(column.values) < 20:
+    if len(column.values) < 20 or column.coded or not column.rose(S.REPEATED, S.ZERO):
         return None
     for side, edge in ((1, column.values.max()), (-1, column.values.min())):
-        piled, beyond = np.mean(column.values == edge), np.mean(side * column.usual_values > side * edge)
-        gained = piled - np.mean(column.usual_values == edge)
-        if column.rose(S.REPEATED, S.ZERO) and not column.coded and 0.05 < beyond / 1.5 < gained < 1.5 * beyond < 1:
+        piled, beyond = share(column.values == edge), share(side * column.usual_values > side * edge)
+        gained = piled - share(column.usual_values == edge)
+        if 0.05 < beyond / 1.5 < gained < 1.5 * beyond < 1:
             claim = f"{column.subject} is cut off at {column.spelled(str(edge))}"
             fact = f"{percent(piled)} of the rows lie at that value, and none {'above' if side > 0 else 'below'} it."
             facts = (f"{fact} Usually {percent(beyond)} do.",)
-            return Finding("clipped", claim, facts, touched=column.now.values[0] == edge)
+            return Finding("clipped", claim, facts, touched=column.now.values == edge)
     return None
 
 
 def check_rounding(column: Symptoms) -> Finding | None:
-    if len(np.unique(column.values)) < 3 or _has_moved(column.values, column.usual_values):
+    if len(column.values) < 20 or column.has_moved or np.count_nonzero(column.tally.now) < 3:
         return None
     for step in (1000, 100, 50, 10, 5, 1, 0.5, 0.1):
-        now, usual = (whole_share(values / step) for values in (column.values, column.usual_values))
-        if now == 1 and usual < 0.6 and len(column.values) >= 20:
+        if whole_share(column.values / step) == 1 and (usual := whole_share(column.usual_values / step)) < 0.6:
             fact = f"All values are multiples of {step:,}; usually {percent(usual)} are."
             return Finding("rounded", f"{column.subject} is rounded to steps of {step:,}", (fact,))
     return None
@@ -103,12 +104,12 @@ def check_lost_tie(column: Symptoms) -> Finding | None:
     if min(len(now), len(usual)) < 5:
         return None
     is_cut = _agreement(column.now) < 0.4 * _agreement(column.usual)
-    is_looser = np.median(np.abs(now - np.median(now))) >= 2 * np.abs(usual).mean()
-    if not (is_looser or (is_cut and column.rose(S.MISFIT, by=1))) or np.abs(np.median(now)) > 2 * now.std():
+    is_looser = middle(np.abs(now - middle(now))) >= 2 * np.abs(usual).mean()
+    if not (is_looser or (is_cut and column.rose(S.MISFIT, by=1))) or np.abs(middle(now)) > 2 * now.std():
         return None
     others = in_prose(column.tied, 3) or "the other columns"
-    fitted = ~np.isnan(column.now.residuals[0])
-    miss = np.median(np.abs(column.now.values[0] - column.implied)[fitted])
+    fitted = ~np.isnan(column.now.residuals)
+    miss = middle(np.abs(column.now.values - column.implied)[fitted])
     facts = (f"It is typically {number(miss)} away from what they imply, {_times(now, usual)} as far as usual.",)
     if is_cut:
         claim = f"{column.subject} no longer follows {others}, as if a join took its values from the wrong rows"
@@ -118,42 +119,42 @@ def check_lost_tie(column: Symptoms) -> Finding | None:
 
 def _agreement(rows: Scaled) -> float:
     """The correlation of the values with those that the other columns imply."""
-    fitted = ~np.isnan(rows.residuals[0])
-    z, implied = rows.z[0][fitted], (rows.z - rows.residuals)[0][fitted]
+    fitted = ~np.isnan(rows.residuals)
+    z, implied = rows.z[fitted], (rows.z - rows.residuals)[fitted]
     return float(np.cov(z, implied, bias=True)[0, 1] / (z.std() * implied.std() + 1e-12))
 
 
 def _times(now: Floats, usual: Floats) -> str:
-    return f"{number(float(f'{np.median(np.abs(now)) / max(np.median(np.abs(usual)), 1e-3):.2g}'))} times"
+    return f"{number(float(f'{middle(np.abs(now)) / max(middle(np.abs(usual)), 1e-3):.2g}'))} times"
 
 
-def _has_moved(values: Floats, usual: Floats) -> bool:
-    return len(values := known(values)) > 0 and gap(deciles(values), deciles(usual)) > GOOD_FIT
+def _has_moved(values: Floats, column: Symptoms) -> bool:
+    return len(values := known(values)) > 0 and gap(deciles(values), column.deciles[1]) > GOOD_FIT
 
 
 def check_wild_values(column: Symptoms) -> Finding | None:
-    values, low, high = column.now.values[0], column.usual_values.min(), column.usual_values.max()
+    values, low, high = column.now.values, column.usual_values.min(), column.usual_values.max()
     wild = (values < low - (high - low) / 2) | (values > high + (high - low) / 2)
     usual_range = f"Its recent values ran from {number(low, high - low)} to {number(high, high - low)}."
     broad = column.moved(S.LEVEL, S.CONTRAST, S.RESIDUAL, S.LOW, S.HIGH, by=1)
-    if wild.any() and wild.mean() <= BROKEN_SHARE and not (broad and _has_moved(values[~wild], column.usual_values)):
+    if wild.any() and wild.mean() <= BROKEN_SHARE and not (broad and _has_moved(values[~wild], column)):
         worst = values[wild][np.abs(values[wild] - low).argmax()]
         some = "one wild value:" if wild.sum() == 1 else f"{wild.sum():,} wild values, such as"
         claim = f"{column.subject} has {some} {number(worst, high - low)}"
         return Finding("wild-values", claim, (usual_range,), touched=wild)
     if column.implied is not None and column.rose(S.JOLT, by=1) and not broad:
-        misses = np.nan_to_num(np.abs(column.now.residuals[0] - np.nanmedian(column.now.residuals)))
+        misses = or_zero(np.abs(column.now.residuals - middle(known(column.now.residuals))))
         at, others = int(misses.argmax()), in_prose(column.tied, 3) or "the other columns"
         seen, implied = told_apart([values[at], column.implied[at]])
         claim = f"{column.subject} does not fit {others} in some rows: it is {seen} where they imply {implied}"
         return Finding("wild-values", claim, touched=misses > misses[at] / 2)
     if column.moved(S.LOWEST, S.HIGHEST, by=1) and not broad:
         worst = float(np.nanmax(values) if column.moved(S.HIGHEST, by=1) else np.nanmin(values))
-        middle = float(np.median(column.usual_values))
-        claim = f"{column.subject} reached {number(worst, worst - middle)}, where about {number(middle)} is usual"
-        return Finding("wild-values", claim, (usual_range,), touched=np.abs(values - worst) <= abs(worst - middle) / 4)
+        centre = float(middle(column.usual_values))
+        claim = f"{column.subject} reached {number(worst, worst - centre)}, where about {number(centre)} is usual"
+        return Finding("wild-values", claim, (usual_range,), touched=np.abs(values - worst) <= abs(worst - centre) / 4)
     if column.rose(S.JUMP, by=1) and not broad and len(values) > 1:
-        at = int(np.nan_to_num(np.abs(np.diff(values))).argmax())
+        at = int(or_zero(np.abs(np.diff(values))).argmax())
         jump = "from {} to {}".format(*told_apart(values[at : at + 2]))
         usual = f"Its steps are usually about {number(np.abs(np.diff(column.usual_values)).mean())}."
         claim = f"{column.subject} jumped {jump} between two rows"
@@ -164,12 +165,12 @@ def check_wild_values(column: Symptoms) -> Finding | None:
 def check_level(column: Symptoms) -> Finding | None:
     if not column.moved(S.LEVEL, S.CONTRAST, S.RESIDUAL, S.OUTSIDE, S.LOW, S.HIGH):
         return None
-    now, usual = deciles(column.values), deciles(column.usual_values)
-    step = float(np.median(now - usual))
+    now, usual = column.deciles
+    step = float(middle(now - usual))
     is_offset = gap(now - step, usual) < min(GOOD_FIT, gap(now, usual) / 3)
     if column.implied is not None and column.moved(S.RESIDUAL, by=1):
         # The tied columns give the size of an offset far more closely than the usual values do.
-        missed = float(np.nanmedian(column.now.values[0] - column.implied))
+        missed = float(middle(known(column.now.values - column.implied)))
         if not column.moved(S.LEVEL, by=1):
             others, side = in_prose(column.tied, 3) or "the other columns", "above" if missed > 0 else "below"
             claim = f"{column.subject} is about {number(abs(missed))} {side} what one expects from {others}"
@@ -214,6 +215,6 @@ def check_roughness(column: Symptoms) -> Finding | None:
 
 
 def check_shape(column: Symptoms) -> Finding | None:
-    if gap(deciles(column.values), deciles(column.usual_values)) < GOOD_FIT:
+    if gap(*column.deciles) < GOOD_FIT:
         return None
     return Finding("shift", f"the values of {column.subject} are distributed differently", column.ranges)

@@ -34,8 +34,9 @@ class Past:
         return self.first + len(self.values)
 
     def append(self, vector: Floats, place: tuple[int, int, int]) -> None:
-        self._parts[self.next] = Part({"values": vector[None], "places": np.array([place], np.int64)})
-        self.values, self.places = np.vstack([self.values, vector]), np.vstack([self.places, place])
+        values, places = vector[None], np.array([place], np.int64)
+        self._parts[self.next] = Part({"values": values, "places": places})
+        self.values, self.places = np.concatenate([self.values, values]), np.concatenate([self.places, places])
         if self.next % BLOCK:
             return
         start = self.next - BLOCK

@@ -21,6 +21,22 @@ NEW_SHARE = 0.03
 ONSET_Z = 4.0
 
 
+class _Known:
+    """The scores of those rows that have one."""
+
+    def __init__(self, scores: Floats) -> None:
+        known = ~np.isnan(scores)
+        self._rows = slice(None) if known.all() else known
+        self.values = scores[self._rows]
+        self.mean = self.values.sum() / max(len(self.values), 1)
+        self.variance = np.square(self.values - self.mean).sum() / max(len(self.values), 1)
+
+    def sums(self, codes: Ints, size: int) -> tuple[Ints, Floats]:
+        """For each category, the number of the scores and their sum."""
+        codes = codes[self._rows]
+        return np.bincount(codes, minlength=size + 1), np.bincount(codes, self.values, size + 1)
+
+
 def find_slice(
     scores: Sequence[tuple[Floats, Floats]], now: Mapping[int, Categories], usual: Mapping[int, Categories]
 ) -> tuple[int, str] | None:
@@ -29,18 +45,17 @@ def find_slice(
     Each pair of `scores` is of the rows now and of the usual rows.
     """
     best, tried = (0.0, 0.0, 0, ""), 0
+    pairs = [pair for pair in (tuple(map(_Known, pair)) for pair in scores) if all(len(one.values) for one in pair)]
     for variable, column in now.items():
         size = len(column.names)
         position = {name: at for at, name in enumerate(column.names)}
         recoded = np.array([*(position.get(name, size) for name in usual[variable].names), size])[usual[variable].codes]
         explained, inside, outside, apart = np.zeros((4, size))
-        for current, before in scores:
-            (rows, sums), (usual_rows, usual_sums) = _sums(current, column.codes, size), _sums(before, recoded, size)
-            if not rows.sum() or not usual_rows.sum():
-                continue
-            means = np.where(usual_rows >= KNOWN_ROWS, usual_sums / np.maximum(usual_rows, 1), np.nanmean(before))
+        for current, before in pairs:
+            (rows, sums), (usual_rows, usual_sums) = current.sums(column.codes, size), before.sums(recoded, size)
+            means = np.where(usual_rows >= KNOWN_ROWS, usual_sums / np.maximum(usual_rows, 1), before.mean)
             excess = sums - rows * means
-            variance = (np.nanvar(current) + np.nanvar(before)) / 2 + (excess.sum() / rows.sum()) ** 2 / 4 + 1e-12
+            variance = (current.variance + before.variance) / 2 + (excess.sum() / rows.sum()) ** 2 / 4 + 1e-12
             within, without = np.maximum(rows[:-1], 1), np.maximum(rows.sum() - rows[:-1], 1)
             here, elsewhere = excess[:-1] / within, (excess.sum() - excess[:-1]) / without
             explained += within * here**2 / variance
@@ -58,20 +73,15 @@ def find_slice(
     return (variable, value) if clearness**2 > CLEAR_Z**2 + 2 * np.log(max(tried, 1)) else None
 
 
-def _sums(scores: Floats, codes: Ints, size: int) -> Floats:
-    known = ~np.isnan(scores)
-    return np.array([np.bincount(codes, weights, size + 1) for weights in (known, np.where(known, scores, 0))], float)
-
-
 def find_onset(scores: Floats, usual: Floats, boundary: int) -> int:
     """The position from which the rows differ from the usual ones. It is `boundary` unless one is clearly better."""
-    known = ~np.isnan(scores)
-    if not known[boundary:].any() or np.isnan(usual).all():
+    known, before = ~np.isnan(scores), _Known(usual)
+    if not known[boundary:].any() or not len(before.values):
         return boundary
-    excess = np.where(known, scores - np.nanmean(usual), 0)
+    excess = np.where(known, scores - before.mean, 0)
     excess *= np.sign(excess[boundary:].sum())
     sums, counts = np.cumsum(excess[::-1])[::-1], np.maximum(np.cumsum(known[::-1])[::-1], 1)
     gains = np.maximum(sums, 0) ** 2 / counts
     best = int(gains.argmax())
-    noise = np.max([np.var(excess[best:]), np.nanvar(usual), 1e-12])
+    noise = max(_Known(excess[best:]).variance, before.variance, 1e-12)
     return best if gains[best] - gains[boundary] > ONSET_Z**2 * noise / 2 else boundary

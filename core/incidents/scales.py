@@ -1,17 +1,20 @@
 """What the reference fixes for good: each variable's scale, and which statistics make sense for it."""
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..contract.features import Variable
 from ..drift.model import STRAIGHT, NormalisingTransform
 from ..features.tabular import centre_and_scale
-from ..numerics.quantiles import median, quantiles
+from ..numerics.gaps import or_zero
 from ..numerics.serial import VarianceInflation
+from ..numerics.threads import on_threads
 from ..store.part import Part
+from .blocks import CELLS, blocks
 
 FEW_VALUES = 12
 """A column of so few whole numbers may be a code, and slices the rows as categories do."""
@@ -43,47 +46,54 @@ class Scales:
 
     @classmethod
     def fit(cls, variables: tuple[Variable, ...], values: Floats, stretch_rows: int) -> Self:
-        """From (rows, variables) in stream order."""
-        ordered = np.sort(values.T, axis=1)
+        """From (variables, rows) in stream order."""
+        pieces = blocks(*values.shape, cells=4 * CELLS)
+        fitted = on_threads(lambda piece: cls._fit(variables[piece], values[piece], stretch_rows), pieces)
+        return cls(*(np.concatenate([getattr(one, field.name) for one in fitted]) for field in fields(cls)))
+
+    @classmethod
+    def _fit(cls, variables: tuple[Variable, ...], values: Floats, stretch_rows: int) -> Self:
+        ordered = np.sort(values, axis=1)
+        known, distinct, middle, in_middle, step, coincidence, single = np.array(list(map(_tally, ordered))).T
         numeric = np.array([variable.categories is None for variable in variables], bool)
-        varied = numeric & (np.fmax.reduce(ordered, axis=1) > ordered[:, 0])
-        origin = np.nan_to_num(ordered[:, 0]) * numeric
+        varied = numeric & (distinct > 1)
+        origin = or_zero(ordered[:, 0]) * numeric
         knee = STRAIGHT * np.where(origin == 0, 1, np.abs(origin) / 10)
         centre, spread = np.zeros(len(origin)), np.full(len(origin), 1 / STRAIGHT)
-        known = (~np.isnan(ordered)).sum(axis=1)
-        middle = quantiles(ordered, np.array([0.5]))[:, 0]
-        gaps = np.diff(ordered, axis=1)
-        few = (gaps > 0).sum(axis=1) < FEW_VALUES
-        plain = np.array([not variable.derived for variable in variables], bool)
-        coded = ~numeric | (varied & few & plain & ~(ordered % 1 > 0).any(axis=1))
-        smooth = varied & ~coded & (2 * (ordered == middle[:, None]).sum(axis=1) < known)
+        few = varied & (distinct <= FEW_VALUES) & np.array([not variable.derived for variable in variables], bool)
+        few[few] = ~(ordered[few] > np.floor(ordered[few])).any(axis=1)
+        coded = ~numeric | few
+        smooth = varied & ~coded & (2 * in_middle < known)
 
-        fitted, step = (
-            NormalisingTransform.fit(ordered[smooth]),
-            np.nan_to_num(median(np.where(gaps > 0, gaps, np.nan))),
-        )
+        fitted = NormalisingTransform.fit(ordered if smooth.all() else ordered[smooth])
         for kept, name in ((origin, "origin"), (knee, "knee"), (centre, "centre"), (spread, "spread")):
             kept[smooth] = getattr(fitted, name)[:, 0]
         for at in np.flatnonzero(varied & ~smooth):
-            origin[at], knee[at] = middle[at], STRAIGHT * max(centre_and_scale(ordered[at, : known[at]])[1], step[at])
+            scale = centre_and_scale(ordered[at, : int(known[at])])[1]
+            origin[at], knee[at] = middle[at], STRAIGHT * max(scale, step[at])
 
-        counts = [np.unique(values, return_counts=True)[1] for values in ordered]
-        coincidence = np.array([(one @ one) / one.sum() ** 2 for one in counts])
-        open_ended = ~numeric & np.array([(one == 1).sum() >= max(5, one.sum() / 1000) for one in counts], bool)
-        inflation = np.ones(len(origin))
+        open_ended, inflation = ~numeric & (single >= max(5, ordered.shape[1] / 1000)), np.ones(len(origin))
         scales = cls(origin, knee, centre, spread, numeric, smooth, coded, inflation, coincidence, open_ended, step)
-        step[:] = np.nan_to_num(np.diff(scales.apply(np.array([middle, middle + step])))[:, 0]) * numeric
-        z = np.where(numeric[:, None], scales.apply(values), values.T == 0)
-        if len(z):
-            serial = VarianceInflation.measure(np.nan_to_num(z - np.nan_to_num(z).mean(axis=1, keepdims=True)))
-            dependent = serial.dependence() < np.log(INDEPENDENT_P)
-            inflation[dependent] = serial.at(stretch_rows)[0][dependent]
+        step[:] = or_zero(np.diff(scales.apply(np.array([middle, middle + step]).T))[:, 0]) * numeric
+        z = scales.apply(values)
+        z[~numeric] = values[~numeric] == 0
+        missing = np.isnan(z)
+        z[missing] = 0
+        z -= z.mean(axis=1, keepdims=True)
+        z[missing] = 0
+        serial = VarianceInflation.measure(z)
+        dependent = serial.dependence() < np.log(INDEPENDENT_P)
+        inflation[dependent] = serial.at(stretch_rows)[0][dependent]
         return scales
 
-    def apply(self, values: Floats) -> Floats:
-        """(variables, rows). Numbers are about standard normal in the reference; categories keep their codes."""
-        z = self._transform.apply(values.T)
-        z[~self.numeric] = values.T[~self.numeric]
+    def apply(self, values: Floats, variables: Ints | None = None) -> Floats:
+        """For (variables, rows), of all or of some. Numbers become about standard normal; categories keep their codes."""
+        z = np.empty(values.shape, np.float32)
+        for block in blocks(*values.shape):
+            own = block if variables is None else variables[block]
+            z[block] = NormalisingTransform(*self._parameters[:, own]).apply(values[block])
+            if not (numeric := self.numeric[own]).all():
+                z[block][~numeric] = values[block][~numeric]
         return z
 
     def tells_rows_apart(self, rows: int) -> bool:
@@ -91,12 +101,11 @@ class Scales:
         return bool(np.sort(self.coincidence)[2:].prod() * rows < RARE_COINCIDENCE)
 
     def invert(self, variable: int, z: Floats) -> Floats:
-        return self._transform.invert(variable, z)
+        return NormalisingTransform(*self._parameters).invert(variable, z)
 
-    @property
-    def _transform(self) -> NormalisingTransform:
-        arrays = (self.origin, self.knee, self.centre, self.spread, self.spread)
-        return NormalisingTransform(*(array[:, None] for array in arrays))
+    @cached_property
+    def _parameters(self) -> Floats:
+        return np.array([self.origin, self.knee, self.centre, self.spread, self.spread])[..., None]
 
     def save(self) -> Part:
         return Part({field.name: getattr(self, field.name) for field in fields(self)})
@@ -104,3 +113,22 @@ class Scales:
     @classmethod
     def load(cls, part: Part) -> Self:
         return cls(**part.arrays)
+
+
+def _tally(ordered: Floats) -> tuple[float, ...]:
+    """Of one variable's sorted values, the missing ones last.
+
+    How many are known, and how many distinct; the median, and how many equal it; the median gap between neighbours;
+    the chance that two are equal; and how many occur once. For the last two, being missing is a value too.
+    """
+    rows, known = len(ordered), int(ordered.searchsorted(np.nan))
+    gaps = ordered[1:known] - ordered[: max(known - 1, 0)]
+    if (rises := gaps > 0).all():
+        squares = single = known
+    else:
+        gaps, counts = gaps[rises], np.diff(np.concatenate([[-1], rises.nonzero()[0], [known - 1]]))
+        squares, single = counts @ counts, np.count_nonzero(counts == 1)
+    middle, step = ordered[known // 2], np.partition(gaps, len(gaps) // 2)[len(gaps) // 2] if len(gaps) else 0
+    in_middle = ordered.searchsorted(middle, "right") - ordered.searchsorted(middle)
+    coincidence = (squares + (rows - known) ** 2) / rows**2
+    return known, len(gaps) + 1, middle, in_middle, step, coincidence, single + (rows - known == 1)

@@ -8,8 +8,8 @@ from ..arrays import Bools
 from ..numerics.quantiles import median
 from .forecast import MEDIUM
 from .gauge import Gauge
+from .scores import Scores
 from .spells import Spell
-from .surprise import Scores
 
 ALIKE = 0.6
 """The earlier departure must have been at least this part of today's."""

@@ -1,15 +1,14 @@
 """The slices that are followed: the rows with one value of a column of categories, such as a site or a version."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ..arrays import Bools, Ints
-from ..sources.buffers import to_numpy
+from ..sources.buffers import to_numpy, whole
 from ..store.incident import as_text
 
 MOST_SLICES = 96
@@ -32,9 +31,9 @@ class Categories:
 
     @classmethod
     def of(cls, cells: pa.ChunkedArray) -> Self:
-        encoded = pc.dictionary_encode(cells.combine_chunks())
+        encoded = whole(cells).dictionary_encode()
         names = as_text(encoded.dictionary).to_pylist()
-        return cls(names, to_numpy(encoded.indices, len(names)).astype(np.intp))
+        return cls(names, to_numpy(encoded.indices, len(names)))
 
     @property
     def counts(self) -> Ints:
@@ -67,8 +66,11 @@ class Slices:
         places = min(len(found) + SPARE, most) if reference else 0
         return cls(places, [Slice(variable, value, 0, 0) for variable, value in found])
 
-    def adopt(self, columns: Mapping[int, Categories], stretch: int, needed: Collection[int]) -> None:
-        """Follow the categories that have become common, where there is room. The `needed` places stay as they are."""
+    def adopt(self, columns: Mapping[int, Categories], stretch: int, needed: Collection[int]) -> bool:
+        """Follow the categories that have become common, where there is room, and say whether there were any.
+
+        The `needed` places stay as they are.
+        """
         known = {(one.variable, one.value) for one in self.followed}
         free = [
             place
@@ -77,18 +79,17 @@ class Slices:
             or (stretch - self.followed[place].last_seen > RETIRED_AFTER and place not in needed)
         ]
         rows = len(next(iter(columns.values())).codes) if columns else 0
-        for variable, value in _candidates(columns, rows // 3) if free else ():
-            if free and (variable, value) not in known:
-                place = free.pop()
-                self.followed[place : place + 1] = [Slice(variable, value, stretch, stretch)]
+        new = [one for one in _candidates(columns, rows // 3) if one not in known] if free else []
+        for (variable, value), place in zip(new, reversed(free), strict=False):
+            self.followed[place : place + 1] = [Slice(variable, value, stretch, stretch)]
+        return bool(new)
 
     def members(self, columns: Mapping[int, Categories], rows: int, stretch: int) -> Bools:
-        """(1 + places, rows): all rows, and then those of each place."""
-        members = np.zeros((1 + self.places, rows), bool)
-        members[0] = True
-        for place, one in enumerate(self.followed):
-            members[1 + place] = columns[one.variable].rows_of(one.value)
-            if members[1 + place].any():
+        """(1 + followed, rows): all rows, and then those of each slice."""
+        members = np.ones((1 + len(self.followed), rows), bool)
+        for one, line in zip(self.followed, members[1:], strict=True):
+            line[:] = columns[one.variable].rows_of(one.value)
+            if line.any():
                 one.last_seen = stretch
         return members
 
@@ -98,7 +99,7 @@ class Slices:
         return next((1 + place for place in places), None)
 
     def to_json(self) -> list[Any]:
-        return [self.places, [astuple(one) for one in self.followed]]
+        return [self.places, [list(vars(one).values()) for one in self.followed]]
 
     @classmethod
     def from_json(cls, places: int, followed: list[list[Any]]) -> Self:
@@ -110,6 +111,7 @@ def _candidates(columns: Mapping[int, Categories], stretch_rows: int) -> list[tu
     found = []
     for variable, column in columns.items():
         shares = column.counts / max(len(column.codes), 1)
-        large = np.flatnonzero((shares * stretch_rows >= FEWEST_ROWS) & (shares >= LEAST_SHARE))
-        found += [(shares[code] > 0.9, -shares[code], variable, column.names[code]) for code in large]
+        large = ((shares * stretch_rows >= FEWEST_ROWS) & (shares >= LEAST_SHARE)).nonzero()[0]
+        for code, share in zip(large.tolist(), shares[large].tolist(), strict=True):
+            found.append((share > 0.9, -share, variable, column.names[code]))
     return [(variable, value) for *_, variable, value in sorted(found)]

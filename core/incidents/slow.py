@@ -1,7 +1,7 @@
 """The one incident of severity `info`: the stream is away from its reference, and nothing sudden explains that."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ..store.incident import Incident
@@ -42,7 +42,7 @@ class SlowDrift:
             self.incident, self.quiet = None, 0
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        return vars(self) | {"incident": self.incident and dict(vars(self.incident))}
 
     @classmethod
     def from_json(cls, values: Mapping[str, Any]) -> Self:

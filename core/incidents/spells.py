@@ -7,11 +7,13 @@ from typing import Any, Self
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..numerics.gaps import known_mean, or_zero
 from .gauge import VOLUME, Gauge
-from .statistics import OF_RESIDUALS, S
+from .statistics import OF_RESIDUALS, S, among
 
 SETTLED = 8
 """After so many stretches, an incident's own course is known well enough to judge by it alone."""
+_RELATIVE = among(S.CONTRAST, S.SHARE)
 
 
 @dataclass
@@ -33,25 +35,30 @@ class Spell:
     """Later stretches at which it got worse."""
     accepted: bool = False
 
+    def to_json(self) -> dict[str, Any]:
+        """Its lists are shared: they are only ever replaced."""
+        return dict(vars(self))
+
     @classmethod
     def from_json(cls, values: Mapping[str, Any]) -> Self:
         return cls(**{**values, "place": values["place"] and tuple(values["place"])})
 
     def covers(self, gauge: Gauge, series: Ints, owners: Ints) -> Bools:
-        statistic = gauge.index.statistic[series]
-        covered = np.isin(owners, self.owners) | (self.everything & (owners != VOLUME))
+        covered = gauge.among(self.owners)[owners]
+        if self.everything:
+            covered |= owners != VOLUME
         if self.leaning:
-            covered |= np.isin(owners, self.leaning) & np.isin(statistic, OF_RESIDUALS)
-        return covered & ~self.spares(gauge, series)
+            covered |= gauge.among(self.leaning)[owners] & OF_RESIDUALS[gauge.index.statistic[series]]
+        return covered if self.place is None else covered & ~self.spares(gauge, series)
 
     def spares(self, gauge: Gauge, series: Ints) -> Bools:
         """The series of the other values of the variable that it is placed by."""
         if self.place is None:
             return np.zeros(len(series), bool)
-        (variable, value), followed = self.place, enumerate(gauge.slices.followed, 1)
-        others = [group for group, one in followed if one.variable == variable and one.value != value]
-        is_relative = np.isin(gauge.index.statistic[series], (S.CONTRAST, S.SHARE))
-        return np.isin(gauge.index.group[series], others) & ~is_relative
+        (variable, value), followed = self.place, gauge.slices.followed
+        others = np.zeros(1 + gauge.slices.places, bool)
+        others[1 : 1 + len(followed)] = [one.variable == variable and one.value != value for one in followed]
+        return others[gauge.index.group[series]] & ~_RELATIVE[gauge.index.statistic[series]]
 
 
 @dataclass(frozen=True)
@@ -59,8 +66,8 @@ class View:
     """The past of some series, as it is fit to foretell by."""
 
     values: Floats
-    unsettled: Ints
-    """For how many stretches a series has been at a new level, while those are few. Else 0."""
+    caution: Floats
+    """A factor on the limits of the series that have only lately come to a new level. Else 1."""
     slack: Floats
     """For those, the least error that could count."""
 
@@ -71,19 +78,22 @@ def view(gauge: Gauge, series: Ints, spells: Sequence[Spell], normal_from: int |
     So a further change shows against the state that the incident brought. To see whether an incident is over, give its
     first stretch as `normal_from`: lasting spells that began then or later are left out too.
     """
-    past, owners = gauge.past, gauge.owners(series)
-    values = past.values[:, series].T.astype(np.float64)
-    born = np.array([0, *(one.first for one in gauge.slices.followed), *[0] * gauge.slices.places])
-    values[np.arange(past.first, past.next) < born[gauge.index.group[series], None]] = np.nan
+    past, owners, born = gauge.past, gauge.owners[series], gauge.born[series]
+    values = past.values.take(series, axis=1).T.astype(np.float64, order="C")
+    if born.any():
+        values[np.arange(past.first, past.next) < born[:, None]] = np.nan
+    present, tied = set(owners.tolist()), set(owners[OF_RESIDUALS[gauge.index.statistic[series]]].tolist())
     breaks = []
     for spell in spells:
-        if (covered := spell.covers(gauge, series, owners)).any():
-            if spell.stop is None and (normal_from is None or spell.first < normal_from):
-                breaks += [(first - past.first, covered) for first in (spell.first, *spell.steps)]
-            else:
-                stop = past.next if spell.stop is None else spell.stop
-                values[covered, max(spell.first - past.first, 0) : max(stop - past.first, 0)] = np.nan
-    unsettled, slack = np.zeros(len(series), np.intp), np.zeros(len(series))
+        if not spell.everything and present.isdisjoint(spell.owners) and tied.isdisjoint(spell.leaning):
+            continue
+        covered = spell.covers(gauge, series, owners)
+        if spell.stop is None and (normal_from is None or spell.first < normal_from):
+            breaks += [(first - past.first, covered) for first in (spell.first, *spell.steps)]
+        else:
+            stop = past.next if spell.stop is None else spell.stop
+            values[covered, max(spell.first - past.first, 0) : max(stop - past.first, 0)] = np.nan
+    caution, slack = np.ones(len(series)), np.zeros(len(series))
     breaks.sort(key=lambda one: one[0])
     for at, covered in breaks:
         if not 0 <= at < values.shape[1]:
@@ -95,32 +105,28 @@ def view(gauge: Gauge, series: Ints, spells: Sequence[Spell], normal_from: int |
             values[covered, :at] = np.nan
             continue
         during = values[covered, at : at + SETTLED]
-        level = _mean(during)
-        step = np.nan_to_num(level - _mean(_latest(values[covered, :at], SETTLED)))
+        level = known_mean(during)
+        step = or_zero(level - known_mean(_latest(values[covered, :at], SETTLED)))
         values[covered, :at] += step[:, None]
         swing = np.fmax.reduce(np.abs(during - level[:, None]), axis=1, initial=0)
-        unsettled[covered], slack[covered] = since, np.maximum(3 * swing, np.abs(step) / since)
-    return View(values, unsettled, slack)
+        caution[covered], slack[covered] = (1 + 1 / since) ** 0.5, np.maximum(3 * swing, np.abs(step) / since)
+    return View(values, caution, slack)
 
 
 def _latest(values: Floats, most: int) -> Floats:
     """NaN for all but the last known values of each series."""
-    later = np.cumsum(~np.isnan(values[:, ::-1]), axis=1)[:, ::-1]
+    later = (~np.isnan(values[:, ::-1])).cumsum(axis=1)[:, ::-1]
     return np.where(later <= most, values, np.nan)
-
-
-def _mean(values: Floats) -> Floats:
-    count = (~np.isnan(values)).sum(axis=1)
-    return np.nansum(values, axis=1) / np.where(count, count, np.nan)
 
 
 def hidden_stretches(gauge: Gauge, spells: Sequence[Spell]) -> Bools:
     """(variables, stretches): where a variable's values were not normal."""
     past = gauge.past
-    hidden = np.zeros((len(gauge.variables), len(past.values)), bool)
+    hidden = np.zeros((len(gauge.variables) + 2, len(past.values)), bool)
     for spell in spells:
         if not spell.accepted:
             stop = past.next if spell.stop is None else spell.stop
-            variables = np.isin(gauge.owner_of, spell.owners)
-            hidden[variables, max(spell.first - past.first, 0) : max(stop - past.first, 0)] = True
-    return hidden
+            during = slice(max(spell.first - past.first, 0), max(stop - past.first, 0))
+            for owner in spell.owners:
+                hidden[owner, during] = True
+    return hidden[gauge.owner_of]

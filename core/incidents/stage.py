@@ -2,17 +2,16 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, replace
-from functools import cache
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 
-from ..arrays import Floats
 from ..contract.features import Features, Variable
 from ..contract.stage import Context, Output, Stage, Work
 from ..features.past import read_features
-from ..performance.stage import Performance
 from ..settings.stages import tolerances
 from ..sources.calendar import Calendar
 from ..sources.profile import Profile
@@ -22,16 +21,18 @@ from ..store.incident import TABLE, Incident, gravest_first, incidents_table, su
 from ..store.part import Part
 from ..store.summary import Measures
 from ..windows.window import REFERENCE, Window
-from .explaining import Fetch
 from .gauge import Gauge
 from .handling import Handling
-from .model.ledger import Ledger
 from .past import LONGEST
+from .recall import Fetch, Recall
+from .scores import Scores
 from .slow import SlowDrift
 from .stretches import Cut, Rhythm, Stretch
-from .surprise import Scores
 from .telling import incident_id
 from .tracker import Tracker
+
+if TYPE_CHECKING:
+    from .model.ledger import Ledger
 
 CATCH_UP = 120
 """A store from a release without incidents is read back so many windows. The older half of them counts as normal."""
@@ -47,11 +48,16 @@ class IncidentsStage(Stage):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.handling, self.slow = Handling(), SlowDrift()
-        self.ledger = Ledger(context)
+        self.ledger = _ledger(context)
+        self._recall = Recall()
+        self._variables: tuple[Variable, ...] | None = None
+        """Those of the reference, if this run has seen it."""
         self._fixed: Part | None = None
         self._tolerances = tolerances(context.settings.sensitivity, [column.name for column in context.schema.columns])
 
     def fit(self, work: Work) -> Output:
+        self._recall.keep(REFERENCE, work.window.rows, work.features.values)
+        self._variables = work.features.variables
         return Output()
 
     def step(self, work: Work) -> Output:
@@ -61,7 +67,8 @@ class IncidentsStage(Stage):
         return Output() if work.window.number == REFERENCE else self._step(work, None)
 
     def _step(self, work: Work, features: Features | None) -> Output:
-        window, fetch = work.window, _fetcher(work, features)
+        window, fetch = work.window, partial(self._recall.stretch, work)
+        self._recall.keep(window.number, window.rows, None if features is None else features.values)
         before = {one.id: one for one in self._incidents()} if self._fixed else {}
         if self._fixed is None:
             self._start(work, fetch)
@@ -75,12 +82,17 @@ class IncidentsStage(Stage):
             off = [name for name, factor in self._tolerances.items() if np.isinf(factor)]
             self.slow.step(window, work.outputs["drift"].measures, pages, off)
         self._accept(work, stretches[-1] if stretches else None, rng)
+        self._recall.trim()
         revised = self._weigh(work)
         self.handling.update(window, self._incidents())
         return self._output(work, before, scores, revised)
 
     def _weigh(self, work: Work) -> list[Incident]:
         """Bring in the user's model. Returns the closed incidents whose impact has changed."""
+        if self.ledger is None:
+            return []
+        from ..performance.stage import Performance
+
         given = work.outputs.get("performance", Output()).product
         if not isinstance(given, Performance) or given.findings is None or work.history is None:
             return []
@@ -90,7 +102,7 @@ class IncidentsStage(Stage):
 
     def _incidents(self) -> list[Incident]:
         of_data = [*(case.incident for case in self.tracker.cases), *filter(None, [self.slow.incident])]
-        return [*map(self.ledger.applied, of_data), *self.ledger.incidents]
+        return of_data if self.ledger is None else [*map(self.ledger.applied, of_data), *self.ledger.incidents]
 
     def _accept(self, work: Work, stretch: Stretch | None, rng: np.random.Generator) -> None:
         window, incidents = work.window, [one for one in self._incidents() if one.closed is None]
@@ -102,7 +114,8 @@ class IncidentsStage(Stage):
                 self.tracker.accept(case, window.number, stretch, rng)
         if self.slow.incident is not None and self.slow.incident.id in accepted:
             self.slow.close(window.number, accepted=True)
-        self.ledger.accept(accepted, window.number)
+        if self.ledger is not None:
+            self.ledger.accept(accepted, window.number)
 
     def _output(
         self, work: Work, before: Mapping[str, Incident], scores: list[Scores], revised: list[Incident]
@@ -119,7 +132,7 @@ class IncidentsStage(Stage):
         revised = [one for one in revised if all(one.id != other.id for other in closed)]
         is_estimated = work.outputs.get("performance", Output()).measures.model_metric is not None
         measures = Measures(
-            model_estimate_doubt=self.ledger.doubt() if is_estimated else None,
+            model_estimate_doubt=self.ledger.doubt() if self.ledger and is_estimated else None,
             revised_incidents=[one.id for one in revised] or None,
             severity=standing[0].severity if standing else None,
             incidents=[one.id for one in standing],
@@ -147,7 +160,7 @@ class IncidentsStage(Stage):
         history, number = work.history, work.window.number
         assert history is not None
         first = _stored_window(history, 0) if number else work.window
-        reference, separate = history.rows(REFERENCE), history.summary(REFERENCE).is_separate
+        reference, separate = self._recall.rows(work, REFERENCE), history.summary(REFERENCE).is_separate
         self.rhythm = Rhythm.of(self.context.settings, reference, separate, first)
         earlier = [_stored_window(history, one) for one in range(max(number - CATCH_UP, 0), number)]
         later = [stretch for window in earlier for stretch in self._stretches(window, fetch)]
@@ -156,13 +169,13 @@ class IncidentsStage(Stage):
             cuts = self.rhythm.reference_cuts(reference, separate, first, LONGEST)
             past, rest = [_stretch(REFERENCE, cut, fetch) for cut in cuts], later
 
-        variables = read_features(history, REFERENCE, np.arange(1)).variables
+        variables = self._variables or read_features(history, REFERENCE, np.arange(1)).variables
         if not history.state(REFERENCE, self.name):
             variables = self._with_context(variables, reference)
         rng = self.context.rng(self.name, REFERENCE)
         self.tracker = self._tracker_for(variables)
         self.tracker.fit(variables, past, rng)
-        self._fixed = Part(meta={"variables": list(map(asdict, variables)), "rhythm": self.rhythm.to_json()})
+        self._fixed = Part(meta={"variables": [dict(vars(one)) for one in variables], "rhythm": self.rhythm.to_json()})
         for stretch in rest:
             self.tracker.step(stretch, fetch, {}, rng)
         self.tracker.old_spells += [case.spell for case in self.tracker.cases if case.ended is not None]
@@ -192,14 +205,11 @@ class IncidentsStage(Stage):
         if self._fixed is None:
             return {"waiting": Part()}  # Not empty, unlike in a store of a release without this stage.
         state = {"tracker": self.tracker.to_json(), "handling": self.handling.to_json(), "slow": self.slow.to_json()}
-        return {
-            "fixed": self._fixed,
-            "incidents": Part(meta=state),
-            "ledger": Part(meta=self.ledger.to_json()),
-            **self.tracker.gauge.save(),
-        }
+        ledger = {} if self.ledger is None else {"ledger": Part(meta=self.ledger.to_json())}
+        return {"fixed": self._fixed, "incidents": Part(meta=state), **ledger, **self.tracker.gauge.save()}
 
     def load(self, parts: Mapping[str, Part]) -> None:
+        self._recall = Recall()
         if "fixed" not in parts:
             return
         self._fixed, state = parts["fixed"], json.loads(json.dumps(parts["incidents"].meta))
@@ -211,35 +221,24 @@ class IncidentsStage(Stage):
         self.tracker = self._tracker_for(variables)
         self.tracker.gauge = Gauge.load(variables, parts)
         self.tracker.restore(state["tracker"])
-        if "ledger" in parts:
+        if self.ledger is not None and "ledger" in parts:
             self.ledger.restore(json.loads(json.dumps(parts["ledger"].meta)))
         self.handling, self.slow = Handling.from_json(state["handling"]), SlowDrift.from_json(state["slow"])
 
 
-def _fetcher(work: Work, features: Features | None) -> Fetch:
-    """Reads each window once. One that was too small to be scored has rows, and no values."""
+def _ledger(context: Context) -> "Ledger | None":
+    """A run without the performance stage does not even import what weighs a model."""
+    if "performance" not in context.settings.running_stages:
+        return None
+    from .model.ledger import Ledger
 
-    @cache
-    def whole(window: int) -> tuple[pa.Table, Floats] | None:
-        history = work.history
-        if window == work.window.number or history is None:
-            return work.window.rows, np.empty((0, 0)) if features is None else features.values
-        if (rows := history.table(window, "rows")) is None:
-            return None
-        is_scored = history.summary(window).state == "ok"
-        return rows, read_features(history, window).values if is_scored else np.empty((0, 0))
-
-    def fetch(window: int, start: int, stop: int) -> tuple[pa.Table, Floats] | None:
-        found = whole(window)
-        return found and (found[0].slice(start, stop - start), found[1][start:stop])
-
-    return fetch
+    return Ledger(context)
 
 
 def _stretch(window: int, cut: Cut, fetch: Fetch) -> Stretch:
-    found = fetch(window, cut.start, cut.stop)
+    found = fetch(window, cut)
     assert found is not None
-    return Stretch(window, cut, *found)
+    return found
 
 
 def _stored_window(history: History, number: int) -> Window:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,7 +10,6 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..contract.features import Variable
 from .scales import Scales
-from .slices import FEWEST_ROWS
 
 
 class Statistic(IntEnum):
@@ -50,17 +50,23 @@ class Statistic(IntEnum):
 
 
 S = Statistic
-SHARES = (S.MISSING, S.ZERO, S.FRACTIONAL, S.OUTSIDE, S.REPEATED, S.NEW, S.SHARE, S.DUPLICATES)
+
+
+def among(*statistics: Statistic) -> Bools:
+    """A set of statistics as a table, to be indexed by an array of them.
+
+    >>> among(S.LOW, S.HIGH)[[S.LOW, S.LEVEL]]
+    array([ True, False])
+    """
+    return np.array([statistic in statistics for statistic in S])
+
+
+SHARES = among(S.MISSING, S.ZERO, S.FRACTIONAL, S.OUTSIDE, S.REPEATED, S.NEW, S.SHARE, S.DUPLICATES)
 """Kept as arcsin √p, whose sampling variance is 1/4n whatever p is."""
-OF_RESIDUALS = (S.RESIDUAL, S.MISFIT, S.JOLT)
+OF_RESIDUALS = among(S.RESIDUAL, S.MISFIT, S.JOLT)
+OF_STEPS = among(S.JUMP, S.JOLT)
 TABLE = -1
 """In the place of a variable, for what concerns the rows as such."""
-
-LEAST_SPREAD = 0.05
-LEAST_MISFIT = 0.05
-"""Added before the logarithm. A tie that is exact to less than this may loosen that far without harm."""
-COMMONEST = 3
-"""A slice's commonest value is looked for among so many of the whole stretch's."""
 
 
 @dataclass(frozen=True)
@@ -104,97 +110,49 @@ class SeriesIndex:
 
     def find(self, statistic: Statistic, group: int | None = 0) -> Ints:
         """The series of one statistic, in one group or in all."""
-        return np.flatnonzero((self.statistic == statistic) & (group is None or self.group == group))
+        if (statistic, group) not in self._found:
+            found = (self.statistic == statistic) & (group is None or self.group == group)
+            self._found[statistic, group] = found.nonzero()[0]
+        return self._found[statistic, group]
+
+    @cached_property
+    def _found(self) -> dict[tuple[Statistic, int | None], Ints]:
+        return {}
+
+    @cached_property
+    def _shares(self) -> Ints:
+        return SHARES[self.statistic].nonzero()[0]
+
+    def vector(self, table: Floats) -> Floats:
+        """From (groups, variables + 1, statistics)."""
+        vector = table[self.group, self.variable, self.statistic]
+        vector[self._shares] = np.arcsin(np.sqrt(np.minimum(np.maximum(vector[self._shares], 0), 1)))
+        return vector.astype(np.float32)
 
 
 @dataclass(frozen=True)
 class Scaled:
-    """Rows as (variables, rows)."""
+    """One variable's rows."""
 
     values: Floats
     z: Floats
     residuals: Floats
 
-    def take(self, variables: Ints | slice = slice(None), rows: Ints | Bools | slice = slice(None)) -> Self:
-        return type(self)(*(array[variables][:, rows] for array in (self.values, self.z, self.residuals)))
+    def take(self, rows: Ints | Bools) -> Self:
+        return type(self)(self.values[rows], self.z[rows], self.residuals[rows])
 
 
-def row_scores(rows: Scaled, bounds: Floats, unseen: Floats) -> dict[Statistic, Floats]:
-    """What each row adds to the statistics that are means; NaN where a row has no say.
-
-    `bounds` has the lowest and the highest usual z of each variable, and `unseen` the code of a new category.
-    """
-    missing = np.isnan(rows.z)
-    blank = np.where(missing, np.float32(np.nan), np.float32(0))
-    outside = (rows.z < bounds[0, :, None]) | (rows.z > bounds[1, :, None])
-    return {
-        S.LEVEL: rows.z,
-        S.RESIDUAL: rows.residuals,
-        S.MISFIT: np.abs(rows.residuals),
-        S.MISSING: missing.astype(np.float32),
-        S.ZERO: blank + (rows.values == 0),
-        S.FRACTIONAL: blank + (np.abs(rows.values - np.rint(rows.values)) > 1e-6),
-        S.OUTSIDE: blank + outside,
-        S.NEW: blank + (rows.values == unseen[:, None]),
-    }
+def has_decimals(values: Floats) -> Bools:
+    rest = np.rint(values)
+    rest -= values
+    return np.abs(rest, out=rest) > 1e-6
 
 
-def describe(rows: Scaled, members: Bools, bounds: Floats, unseen: Floats, grain: Floats) -> Floats:
-    """(groups, variables + 1, statistics), with the entries that depend on the variables filled in."""
-    table = np.full((len(members), len(rows.z) + 1, len(S)), np.nan)
-    found, weights = table[:, :-1], members.astype(np.float64)
-    fewest = min(FEWEST_ROWS, members.shape[1])
-    counts = weights @ ~np.isnan(rows.z.T)
-
-    def mean(scores: Floats, count: Floats = counts) -> Floats:
-        return weights @ np.nan_to_num(scores.T) / np.where(count >= fewest, count, np.nan)
-
-    fitted, everyone = weights @ ~np.isnan(rows.residuals.T), weights.sum(axis=1, keepdims=True)
-    for statistic, scores in row_scores(rows, bounds, unseen).items():
-        count = everyone if statistic == S.MISSING else fitted if statistic in OF_RESIDUALS else counts
-        found[..., statistic] = mean(scores, count)
-    ordered, level = np.sort(rows.z, axis=1), found[..., S.LEVEL]
-    deviation = np.sqrt(np.maximum(mean(rows.z.astype(np.float64) ** 2) - level**2, 0)) + LEAST_SPREAD + grain
-    found[..., S.SPREAD] = np.log(deviation)
-    found[..., S.MISFIT] = np.log(found[..., S.MISFIT] + LEAST_MISFIT)
-    found[..., S.REPEATED] = np.fmax.reduce([mean(rows.z == value[:, None]) for value in commonest(ordered)])
-    others = counts[0] - counts
-    found[..., S.CONTRAST] = (level - level[0]) * counts[0] / np.where(others >= FEWEST_ROWS, others, np.nan)
-
-    known, each = counts[0].astype(np.intp), np.arange(len(ordered))
-    for statistic, part in ((S.LOWEST, 0), (S.LOW, 0.1), (S.HIGH, 0.9), (S.HIGHEST, 1)):
-        at = np.rint(part * np.maximum(known - 1, 0)).astype(np.intp)
-        found[0, :, statistic] = np.where(known >= fewest, ordered[each, at], np.nan)
-    steps = np.abs(np.diff(rows.z, axis=1))
-    found[0, :, S.JOLT] = np.fmax.reduce(np.abs(np.diff(rows.residuals, axis=1)), axis=1, initial=np.nan)
-    found[0, :, S.JUMP] = np.fmax.reduce(steps, axis=1, initial=np.nan)
-    typical = np.nansum(steps, axis=1) / np.maximum((~np.isnan(steps)).sum(axis=1), 1)
-    found[0, :, S.ROUGHNESS] = np.log((typical + grain / 2) / deviation[0] + 0.05)
-    return table
-
-
-def commonest(ordered: Floats) -> Floats:
-    """(COMMONEST, variables): the values with the longest runs in sorted (variables, rows)."""
-    positions = np.arange(ordered.shape[1])
-    edge = np.ones((len(ordered), 1), bool)
-    differs = ordered[:, 1:] != ordered[:, :-1]
-    starts = np.maximum.accumulate(np.where(np.hstack([edge, differs]), positions, 0), axis=1)
-    runs = np.where(np.hstack([differs, edge]) & ~np.isnan(ordered), positions - starts + 1, 0)
-    values, each = [], np.arange(len(ordered))
-    for _ in range(COMMONEST):
-        at = runs.argmax(axis=1)
-        values.append(ordered[each, at])
-        runs[each, at] = 0
-    return np.array(values)
-
-
-def as_vector(table: Floats, index: SeriesIndex) -> Floats:
-    vector = table[index.group, index.variable, index.statistic]
-    shares = np.isin(index.statistic, SHARES)
-    vector[shares] = np.arcsin(np.sqrt(np.clip(vector[shares], 0, 1)))
-    return vector.astype(np.float32)
+def is_outside(z: Floats, bounds: Floats) -> Bools:
+    """`bounds` has the lowest and the highest usual z: of one variable, or of each."""
+    return (z < bounds[0, ..., None]) | (z > bounds[1, ..., None])
 
 
 def share_of(value: Floats | float) -> Floats:
     """A share back from the way that it is kept."""
-    return np.sin(np.clip(value, 0, np.pi / 2)) ** 2
+    return np.sin(np.minimum(np.maximum(value, 0), np.pi / 2)) ** 2

@@ -6,6 +6,7 @@ are judged. The reference is cut into stretches too, and is the stream's first p
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count, pairwise
 from typing import NamedTuple, Self
 
@@ -18,6 +19,7 @@ from ..sources.buffers import to_numpy
 from ..sources.schema import TIME
 from ..windows.span import Clock, Period, parse_length
 from ..windows.window import Window
+from .duplicates import Copies
 
 FEWEST_ROWS = 30
 """Steps that bring fewer rows are judged together, as far as the window reaches."""
@@ -41,6 +43,10 @@ class Stretch:
     rows: pa.Table
     values: Floats
     """(rows, variables), as in `Features`. Empty if the window was too small to be scored."""
+
+    @cached_property
+    def copies(self) -> Copies:
+        return Copies(self.values)
 
 
 @dataclass(frozen=True)

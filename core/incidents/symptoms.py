@@ -3,17 +3,19 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from ..arrays import Bools, Floats
-from ..store.incident import Diagnosis
+from ..arrays import Bools, Floats, Ints
+from ..sources.buffers import to_numpy
+from ..store.incident import Diagnosis, as_text
 from ..wording import number, percent, shown
+from .scores import NEAR
 from .slices import Categories
 from .statistics import Scaled, Statistic
-from .surprise import NEAR
-from .units import deciles, gap
+from .units import GOOD_FIT, deciles, gap
 
 BROKEN_SHARE = 0.2
 """From so large a share of the rows on, missing or defaulted values are a broken feed."""
@@ -34,6 +36,29 @@ class Finding:
     factor: float | None = None
     columns: tuple[str, ...] = ()
     """For a finding about whole rows, the columns that it concerns."""
+
+
+class Tally(NamedTuple):
+    """The distinct values of a column. A number may have thousands, so they are spelled only when they are named."""
+
+    values: pa.Array
+    codes: Ints
+    """Of the present rows, as in `Categories`."""
+    now: Floats
+    usual: Floats
+    """Each value's share of the rows."""
+
+    def name(self, code: int) -> str:
+        return as_text(self.values.slice(code, 1))[0].as_py()
+
+
+class Risen(NamedTuple):
+    """The value whose share has risen most."""
+
+    value: str
+    now: float
+    usual: float
+    rows: Bools
 
 
 @dataclass(frozen=True)
@@ -75,21 +100,47 @@ class Symptoms:
         return known(self.usual.values)
 
     @cached_property
+    def deciles(self) -> tuple[Floats, Floats]:
+        """Now and usually."""
+        return deciles(self.values), deciles(self.usual_values)
+
+    @cached_property
+    def has_moved(self) -> bool:
+        return gap(*self.deciles) > GOOD_FIT
+
+    @cached_property
+    def was_whole(self) -> bool:
+        return bool((self.usual_values == np.floor(self.usual_values)).all())
+
+    @cached_property
+    def tally(self) -> Tally:
+        encoded = pa.concat_arrays([*self.cells.chunks, *self.usual_cells.chunks]).dictionary_encode()
+        size, rows = len(encoded.dictionary), len(self.cells)
+        codes = to_numpy(encoded.indices, size)
+        now, usual = (
+            np.bincount(one, minlength=size + 1)[:-1] / max(len(one), 1) for one in (codes[:rows], codes[rows:])
+        )
+        return Tally(encoded.dictionary, codes[:rows], now, usual)
+
+    @cached_property
+    def risen(self) -> Risen:
+        tally = self.tally
+        code = int((tally.now - tally.usual).argmax())
+        return Risen(tally.name(code), float(tally.now[code]), float(tally.usual[code]), tally.codes == code)
+
+    @cached_property
     def categories(self) -> Categories:
-        return Categories.of(self.cells)
+        return Categories(as_text(self.tally.values).to_pylist(), self.tally.codes)
 
     @cached_property
     def shares(self) -> dict[str, tuple[float, float]]:
         """Of each value, now and usually."""
-        now, usual = (
-            dict(zip(one.names, (one.counts / max(len(one.codes), 1)).tolist(), strict=True))
-            for one in (self.categories, Categories.of(self.usual_cells))
-        )
-        return {name: (now.get(name, 0), usual.get(name, 0)) for name in now | usual}
+        pairs = zip(self.tally.now.tolist(), self.tally.usual.tolist(), strict=True)
+        return dict(zip(self.categories.names, pairs, strict=True))
 
-    @property
+    @cached_property
     def is_flag(self) -> bool:
-        return self.numeric and bool(np.isin(self.values, (0, 1)).all() and np.isin(self.usual_values, (0, 1)).all())
+        return self.numeric and all(((one == 0) | (one == 1)).all() for one in (self.values, self.usual_values))
 
     def spelled(self, value: str) -> str:
         if not self.numeric:
@@ -99,7 +150,7 @@ class Symptoms:
     @property
     def ranges(self) -> tuple[str, ...]:
         """Where the values lie, if the reader could see a difference in that."""
-        now, usual = deciles(self.values), deciles(self.usual_values)
+        now, usual = self.deciles
         if gap(now, usual) < 0.15:
             return ()
         return (f"Most values lie {between(now)}; usually they lie {between(usual)}.",)

@@ -30,7 +30,7 @@ def since(row: int | None, time: str | None, window: int) -> str:
 
 def tell(explainer: Explainer, cause: Cause) -> Incident:
     leader, variables, window = cause.leader, explainer.gauge.variables, explainer.now.stretch.window
-    finding, where = _joined(cause, explainer), explainer.where(leader.place)
+    finding, where = _joined(cause, explainer), explainer.gauge.where(leader.place)
     columns = list(dict.fromkeys(variables[owner].source for owner in cause.owners if owner >= 0))
     named = {variables[one.owner].source for one in (leader, *cause.followers[:MOST_FOLLOWERS]) if one.owner >= 0}
     if finding.columns:

@@ -7,11 +7,13 @@ they spoil no other column's residual, and the moments are updated as in one ste
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..numerics.gaps import or_zero
 from ..store.part import Part
 
 MOST_TIED = 96
@@ -28,11 +30,17 @@ RELATED = 0.3
 _CLIP = 6.0
 
 
-class Completed(NamedTuple):
-    residuals: Floats
-    """(variables, rows) for all variables; NaN where there is none."""
-    moments: Floats
-    """The mean outer product of the completed rows, each with a leading 1."""
+@dataclass(frozen=True)
+class Gaussian:
+    mean: Floats
+    """A column vector."""
+    covariance: Floats
+    precision: Floats
+
+    @property
+    def is_explained(self) -> Bools:
+        """Which variables have a residual."""
+        return 1 - 1 / (self.precision.diagonal() * self.covariance.diagonal()) > LEAST_EXPLAINED
 
 
 @dataclass(frozen=True)
@@ -46,8 +54,9 @@ class Ties:
         """The variables to follow, from the reference's (variables, rows)."""
         if len(candidates) <= MOST_TIED:
             return candidates
-        filled = np.nan_to_num(z[candidates])
-        closest = np.abs(filled @ filled.T)
+        filled = or_zero(z[candidates])
+        closest = filled @ filled.T
+        np.abs(closest, out=closest)
         np.fill_diagonal(closest, 0)
         return np.sort(candidates[np.argsort(-closest.max(axis=1), kind="stable")[:MOST_TIED]])
 
@@ -60,50 +69,35 @@ class Ties:
         return type(self)(self.variables, (1 - 1 / MEMORY) * self.moments + moments)
 
     @cached_property
-    def _mean(self) -> Floats:
-        return self.moments[0, 1:] / self.moments[0, 0]
+    def positions(self) -> dict[int, int]:
+        """Of each variable among those that are followed."""
+        return {variable: at for at, variable in enumerate(self.variables.tolist())}
 
     @cached_property
-    def _covariance(self) -> Floats:
-        covariance = self.moments[1:, 1:] / self.moments[0, 0] - np.outer(self._mean, self._mean)
-        return covariance + np.diag(RIDGE * np.abs(np.diagonal(covariance)) + 1e-6)
+    def gaussian(self) -> Gaussian:
+        mean = self.moments[0, 1:] / self.moments[0, 0]
+        covariance = self.moments[1:, 1:] / self.moments[0, 0] - mean[:, None] * mean
+        covariance.flat[:: len(mean) + 1] += RIDGE * np.abs(covariance.diagonal()) + 1e-6
+        return Gaussian(mean[:, None], covariance, np.linalg.inv(covariance))
 
     @cached_property
-    def _precision(self) -> Floats:
-        return np.linalg.inv(self._covariance)
+    def _relatives(self) -> dict[tuple[int, bool], list[int]]:
+        return {}
 
-    def related(self, variable: int, partial: bool = False) -> Ints:
+    def related(self, variable: int, partial: bool = False) -> list[int]:
         """The others that move with a variable; or, if `partial`, whose residuals lean on it. The closest first."""
-        if variable not in self.variables:
-            return self.variables[:0]
-        at, matrix = int(np.searchsorted(self.variables, variable)), self._precision if partial else self._covariance
-        closeness = np.abs(matrix[at]) / np.sqrt(matrix[at, at] * np.diagonal(matrix))
-        order = np.argsort(-closeness, kind="stable")
-        return self.variables[order[(closeness[order] > RELATED) & (order != at)]]
+        if (at := self.positions.get(variable)) is None:
+            return []
+        if (at, partial) not in self._relatives:
+            matrix = self.gaussian.precision if partial else self.gaussian.covariance
+            closeness = (np.abs(matrix[at]) / np.sqrt(matrix[at, at] * matrix.diagonal())).tolist()
+            close = [other for other, value in enumerate(closeness) if value > RELATED and other != at]
+            self._relatives[at, partial] = self.variables[sorted(close, key=lambda one: -closeness[one])].tolist()
+        return self._relatives[at, partial]
 
-    def complete(self, z: Floats, broken: Bools | None = None, clipped: bool = True) -> Completed:
-        """`z` and `broken` are (variables, rows). A broken value has a residual, and plays no part in the others'."""
-        residuals, size = np.full(z.shape, np.nan, np.float32), len(self.variables)
-        if size < 2 or not z.shape[1]:
-            return Completed(residuals, np.zeros_like(self.moments))
-        precision, given = self._precision, z[self.variables] - self._mean[:, None]
-        absent = np.isnan(given) if broken is None else np.isnan(given) | broken[self.variables]
-        filled, doubt, usable = np.where(absent, 0, given), np.zeros((size, size)), np.array(~absent.any(axis=0))
-        for rows in _patterns(absent):
-            lacking = np.flatnonzero(absent[:, rows[0]])
-            conditional = np.linalg.inv(precision[np.ix_(lacking, lacking)])
-            filled[np.ix_(lacking, rows)] = -conditional @ precision[lacking] @ filled[:, rows]
-            doubt[np.ix_(lacking, lacking)] += len(rows) * conditional
-            usable[rows] = True
-
-        own = np.where(absent, given - filled, precision @ filled / np.diagonal(precision)[:, None])
-        tied = 1 - 1 / (np.diagonal(precision) * np.diagonal(self._covariance)) > LEAST_EXPLAINED
-        residuals[self.variables] = np.where(tied[:, None] & usable, own, np.nan)
-        reach = (_CLIP if clipped else np.inf) * np.maximum(np.sqrt(np.diagonal(self._covariance)), 1)[:, None]
-        whole = np.vstack([np.ones(usable.sum()), np.clip(filled[:, usable], -reach, reach) + self._mean[:, None]])
-        moments = whole @ whole.T
-        moments[1:, 1:] += doubt
-        return Completed(residuals, moments / z.shape[1])
+    def complete(self, z: Floats, broken: Bools | None = None) -> "Completed":
+        """Both are (followed variables, rows). A broken value has a residual, and plays no part in the others'."""
+        return Completed(self.gaussian, z, broken)
 
     def save(self) -> Part:
         return Part({"variables": self.variables, "moments": self.moments})
@@ -113,11 +107,65 @@ class Ties:
         return cls(**part.arrays)
 
 
+class Completed:
+    """Rows about their mean, with conditional means in place of the absent values."""
+
+    def __init__(self, gaussian: Gaussian, z: Floats, broken: Bools | None) -> None:
+        self._gaussian, self._z, self._filled = gaussian, z, z - gaussian.mean
+        self._absent = np.isnan(z) if broken is None else np.isnan(z) | broken
+        self._lacking = self._absent.any(axis=1).nonzero()[0]
+        self._doubt, self._unusable = np.zeros((len(z), len(z))), np.empty(0, np.intp)
+        if len(self._lacking):
+            self._fill()
+
+    def _fill(self) -> None:
+        filled, precision = self._filled, self._gaussian.precision
+        np.copyto(filled, 0, where=self._absent)
+        patterns = _patterns(self._absent[self._lacking])
+        for rows in patterns[:MOST_PATTERNS]:
+            lacking = self._absent[:, rows[0]].nonzero()[0]
+            conditional = np.linalg.inv(precision[lacking[:, None], lacking])
+            if len(rows) == filled.shape[1]:
+                filled[lacking] = -conditional @ precision[lacking] @ filled
+            else:
+                filled[lacking[:, None], rows] = -conditional @ precision[lacking] @ filled.take(rows, axis=1)
+            self._doubt[lacking[:, None], lacking] += len(rows) * conditional
+        self._unusable = np.concatenate([self._unusable, *patterns[MOST_PATTERNS:]])
+
+    def residuals(self) -> Floats:
+        """(variables, rows); NaN where there is none."""
+        gaussian, filled, lacking = self._gaussian, self._filled, self._lacking
+        residuals = (gaussian.precision / gaussian.precision.diagonal()[:, None] @ filled).astype(np.float32)
+        if len(lacking):
+            own = self._z[lacking] - gaussian.mean[lacking] - filled[lacking]
+            residuals[lacking] = np.where(self._absent[lacking], own, residuals[lacking])
+            residuals[:, self._unusable] = np.nan
+        residuals[~gaussian.is_explained] = np.nan
+        return residuals
+
+    def moments(self, clipped: bool = True) -> Floats:
+        """The mean outer product of the rows, each with a leading 1."""
+        gaussian, (size, rows) = self._gaussian, self._filled.shape
+        if size < 2 or not rows:
+            return np.zeros((size + 1, size + 1))
+        reach = (_CLIP if clipped else np.inf) * np.maximum(np.sqrt(gaussian.covariance.diagonal()), 1)[:, None]
+        whole = np.empty((size + 1, rows))
+        whole[0] = 1
+        self._filled.clip(-reach, reach, out=whole[1:])
+        whole[1:] += gaussian.mean
+        whole[:, self._unusable] = 0
+        moments = whole @ whole.T
+        moments[1:, 1:] += self._doubt
+        return moments / rows
+
+
 def _patterns(absent: Bools) -> list[Ints]:
-    """The rows that lack the same variables, for the commonest such sets."""
-    rows = np.flatnonzero(absent.any(axis=0))
-    if not len(rows):
-        return []
-    packed = np.ascontiguousarray(np.packbits(absent[:, rows], axis=0).T)
-    _, pattern, counts = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True, return_counts=True)
-    return [rows[pattern == one] for one in np.argsort(-counts, kind="stable")[:MOST_PATTERNS]]
+    """The rows that lack the same variables, the commonest such set first."""
+    if absent.all():
+        return [np.arange(absent.shape[1])]
+    rows = absent.any(axis=0).nonzero()[0]
+    packed = np.packbits(absent.take(rows, axis=1), axis=0)
+    order = np.lexsort(packed[::-1])
+    rows, packed = rows[order], packed.take(order, axis=1)
+    edges = [0, *((packed[:, 1:] != packed[:, :-1]).any(axis=0).nonzero()[0] + 1).tolist(), len(rows)]
+    return sorted((rows[start:stop] for start, stop in pairwise(edges)), key=len, reverse=True)

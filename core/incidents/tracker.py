@@ -1,25 +1,27 @@
 """The life of incidents, one stretch after another: measure, follow the open ones, and admit what is new."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Bools, Floats
 from ..contract.features import Variable
-from ..store.incident import in_slice
 from .case import LONGEST_RETURN, YOUNG, Case
 from .causes import find_causes, ranked_owners
 from .confirming import Confirmer
-from .explaining import Explainer, Fetch
-from .gauge import VOLUME, Gauge, Measurement
+from .explaining import Explainer
+from .gauge import VOLUME, Broken, Gauge, Measurement
 from .kinship import Kinship, cycle_of, kinship
+from .recall import Fetch
+from .sampler import Sampler
+from .scores import Scores
 from .seasons import is_seasonal
 from .spells import SETTLED, Spell, hidden_stretches
 from .statistics import OF_RESIDUALS
 from .stretches import Stretch
-from .surprise import Scores, SurpriseScorer
+from .surprise import SurpriseScorer
 from .ties import Ties
 
 REHEARSED = 100
@@ -33,7 +35,7 @@ class Tracker:
 
     def __init__(self, cycles: Mapping[str, int], outputs: Collection[int], tolerance: Floats) -> None:
         """`outputs` are the variables that the user's model gave. `tolerance` has a factor on each one's limits."""
-        self._cycles, self._outputs, self._tolerance = cycles, outputs, tolerance
+        self._cycles, self._outputs, self._tolerance = cycles, outputs, np.append(tolerance, [1, 1])
         self._confirmer = Confirmer()
         self.cases: list[Case] = []
         """The open ones, and those that may still come back."""
@@ -65,7 +67,9 @@ class Tracker:
         gauge = self.gauge
         self._forget()
         bounds = gauge.bounds(hidden_stretches(gauge, [*self._spells, self._confirmer.hinted(gauge)]))
-        now, broken = self._measure(stretch, bounds, rng), self._broken
+        needed = {int(gauge.index.group[sign.series]) - 1 for case in self.open for sign in case.signs}
+        broken = self._broken
+        now = gauge.measure(stretch, self._outputs, bounds, broken, needed, rng)
         scorer, standing = self._scorer(gauge, now), []
         for case in self.open:
             standing.append(case.follow(scorer, self._spells))
@@ -73,7 +77,8 @@ class Tracker:
                 self._confirmer.note_brief(standing[-1], case.peak)
 
         scores, early = self._confirmer.surprises(scorer, self._spells, self.cases, self._outputs)
-        explainer = Explainer(gauge, now, scores, self._spells, self._outputs, bounds, fetch, remarks, self._broken)
+        sampler = Sampler(gauge, now, fetch, self._broken)
+        explainer = Explainer(gauge, now, scores, self._spells, self._outputs, bounds, sampler, remarks)
         owners = [one for one in ranked_owners(scores, self._outputs) if not self._is_due(one, scores, scorer.lags)]
         # What comes back after a week is news again: people have long put it aside.
         short_lags = [
@@ -90,7 +95,7 @@ class Tracker:
             self.accept(self.open[0], stretch.window, stretch, rng)
 
         if broken != self._broken:
-            now = self._measure(stretch, bounds, rng)
+            now = gauge.measure_again(now, self._broken)
         gauge.record(now)
         gauge.ties = gauge.ties.learned(now.moments)
         return Scores.join([scores, *standing])
@@ -103,8 +108,7 @@ class Tracker:
         if case.broken:
             gauge.ties = Ties.independent(gauge.ties.variables, weight=0.01)
             if stretch is not None and len(stretch.values):
-                z = gauge.scales.apply(gauge.sample(stretch.values, rng)[0])
-                gauge.ties = gauge.ties.learned(gauge.ties.complete(z, clipped=False).moments)
+                gauge.ties = gauge.ties.learned(gauge.ties.complete(gauge.tied_z(stretch, rng)).moments(clipped=False))
             self.old_spells.append(Spell(0, [], gauge.past.next + 1, gauge.ties.variables.tolist()))
 
     def _scorer(self, gauge: Gauge, now: Measurement) -> SurpriseScorer:
@@ -113,18 +117,13 @@ class Tracker:
         )
 
     @property
-    def _broken(self) -> list[tuple[int, dict[str, str] | None]]:
+    def _broken(self) -> Broken:
         return [(variable, case.incident.where) for case in self.open for variable in case.broken]
-
-    def _measure(self, stretch: Stretch, bounds: Floats, rng: np.random.Generator) -> Measurement:
-        broken = [(variable, in_slice(stretch.rows, where)) for variable, where in self._broken]
-        needed = {int(self.gauge.index.group[sign.series]) - 1 for case in self.open for sign in case.signs}
-        return self.gauge.measure(stretch, self._outputs, bounds, broken, needed, rng)
 
     def _forget(self) -> None:
         past = self.gauge.past
         gone = [case for case in self.cases if case.ended is not None and past.next - case.ended > LONGEST_RETURN]
-        self.cases = [case for case in self.cases if case not in gone]
+        self.cases = [case for case in self.cases if all(case is not one for one in gone)]
         self.old_spells += [case.spell for case in gone if not case.is_learned(past.next)]
         self.old_spells = [
             one for one in self.old_spells if (one.first if one.stop is None else one.stop) >= past.first
@@ -137,7 +136,7 @@ class Tracker:
         if is_seasonal(self.gauge, own, lags, self._cycles, grave).all():
             return True
         young = [case for case in self.cases if self.gauge.past.next - case.spell.first < YOUNG]
-        return bool(np.isin(own.statistic, OF_RESIDUALS).all()) and any(owner in case.spell.leaning for case in young)
+        return bool(OF_RESIDUALS[own.statistic].all()) and any(owner in case.spell.leaning for case in young)
 
     def _admit(self, new: Case, explainer: Explainer, lags: Sequence[int]) -> None:
         """Open an incident, unless one that is open, or has lately closed, is the same."""
@@ -164,9 +163,9 @@ class Tracker:
 
     def to_json(self) -> dict[str, Any]:
         return {
-            "cases": [asdict(case) for case in self.cases],
-            "spells": [asdict(spell) for spell in self.old_spells],
-            "confirmer": asdict(self._confirmer),
+            "cases": [case.to_json() for case in self.cases],
+            "spells": [spell.to_json() for spell in self.old_spells],
+            "confirmer": dict(vars(self._confirmer)),
         }
 
     def restore(self, values: Mapping[str, Any]) -> None:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
+from ..numerics.quantiles import middle
 
 LEVELS = np.linspace(0.1, 0.9, 9)
 LEAST_FACTOR = 1.5
@@ -42,27 +43,31 @@ class Conversion:
 
 
 def deciles(values: Floats) -> Floats:
-    return np.quantile(values, LEVELS)
+    """As `np.quantile` gives them, which takes ten times as long for the few values of a window."""
+    ordered, ranks = np.sort(values), (len(values) - 1) * LEVELS
+    below = ranks.astype(np.intp)
+    low, high, part = ordered[below], ordered.take(below + 1, mode="clip"), ranks - below
+    return np.where(part < 0.5, low + (high - low) * part, high - (high - low) * (1 - part))
 
 
 def gap(now: Floats, usual: Floats) -> float:
     """Between two sets of deciles."""
-    width = max(usual[-1] - usual[0], 1e-6 * np.abs(usual).max(), 1e-300)
-    return float(np.abs(now - usual).mean() / width)
+    low, high = float(usual[0]), float(usual[-1])
+    return float(np.abs(now - usual).sum()) / len(usual) / max(high - low, 1e-6 * abs(low), 1e-6 * abs(high), 1e-300)
 
 
 def find_conversion(now: Floats, usual: Floats) -> Conversion | None:
     """A change of unit that gives these values, from values without NaN."""
-    if min(np.mean(now == 0), np.mean(usual == 0)) > 0.1 and min(np.count_nonzero(now), np.count_nonzero(usual)) >= 5:
+    if min(share(now == 0), share(usual == 0)) > 0.1 and min(np.count_nonzero(now), np.count_nonzero(usual)) >= 5:
         now, usual = now[now != 0], usual[usual != 0]  # 0 is 0 in any unit.
     marks, before = deciles(now), deciles(usual)
-    unmoved, shifted = gap(marks, before), gap(marks - np.median(marks - before), before)
+    unmoved, shifted = gap(marks, before), gap(marks - middle(marks - before), before)
     for known in (Conversion(1.8, ("°C", "°F"), 32), Conversion(1 / 1.8, ("°F", "°C"), -32 / 1.8)):
         if gap((marks - known.offset) / known.factor, before) < min(CLOSE_FIT, shifted / 2, unmoved / 4):
             return known
     if not (usable := (before != 0) & (marks != 0)).any():
         return _from_whole_numbers(now, usual, float(now.mean() / usual.mean())) if usual.sum() and now.sum() else None
-    factor = float(np.median(marks[usable] / before[usable]))
+    factor = float(middle(marks[usable] / before[usable]))
     if factor < 0:
         mirrored = gap(-marks[::-1], before) < min(GOOD_FIT, unmoved / 4) and before[0] * before[-1] >= 0
         return Conversion(-1) if mirrored and (now * np.sign(before.sum()) <= 0).all() else None
@@ -101,4 +106,8 @@ def _from_whole_numbers(now: Floats, usual: Floats, factor: float) -> Conversion
 
 
 def whole_share(values: Floats) -> float:
-    return float(np.mean(np.abs(values - np.rint(values)) < 1e-3)) if len(values) else 0.0
+    return share(np.abs(values - np.rint(values)) < 1e-3)
+
+
+def share(flags: Bools) -> float:
+    return int(np.count_nonzero(flags)) / max(len(flags), 1)

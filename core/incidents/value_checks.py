@@ -15,7 +15,7 @@ PLACEHOLDERS |= {"unknown", "unk", "none", "null", "n/a", "na", "nan", "other", 
 
 
 def check_missing(column: Symptoms) -> Finding | None:
-    absent = np.isnan(column.now.values[0])
+    absent = np.isnan(column.now.values)
     now, usual = float(absent.mean()), float(np.isnan(column.usual.values).mean())
     if not column.moved(S.MISSING, by=1) or now == usual:
         return None
@@ -26,19 +26,12 @@ def check_missing(column: Symptoms) -> Finding | None:
     return Finding("missing", claim, broken=now - usual >= BROKEN_SHARE, touched=absent)
 
 
-def _risen(column: Symptoms) -> tuple[str, float, float]:
-    """The value whose share has risen most, with that share now and usually."""
-    value = max(column.shares, key=lambda name: column.shares[name][0] - column.shares[name][1])
-    return value, *column.shares[value]
-
-
 def check_stuck(column: Symptoms) -> Finding | None:
-    value, now, usual = _risen(column)
-    rows = column.categories.rows_of(value)
+    value, now, usual, rows = column.risen
     if rows.sum() < max(STUCK_SHARE * len(column.values), 5) or now - usual < LEAST_RISE:
         return None
-    if max(share for _, share in column.shares.values()) >= STUCK_SHARE:
-        was = column.spelled(max(column.shares, key=lambda name: column.shares[name][1]))
+    if column.tally.usual.max() >= STUCK_SHARE:
+        was = column.spelled(column.tally.name(int(column.tally.usual.argmax())))
         return Finding("shift", f"{column.subject} is {column.spelled(value)}, where it used to be {was}", value=value)
     if not (column.rose(S.REPEATED, S.ZERO) or column.moved(S.SPREAD, S.SHARE)):
         return None
@@ -47,8 +40,8 @@ def check_stuck(column: Symptoms) -> Finding | None:
 
 
 def check_default(column: Symptoms) -> Finding | None:
-    value, now, usual = _risen(column)
-    rows, placeholder = column.categories.rows_of(value), value.strip().lower() in PLACEHOLDERS
+    value, now, usual, rows = column.risen
+    placeholder = value.strip().lower() in PLACEHOLDERS
     placeholder &= column.numeric or not column.is_output
     if column.numeric:
         low, high = column.usual_values.min(), column.usual_values.max()
@@ -56,10 +49,10 @@ def check_default(column: Symptoms) -> Finding | None:
     noticed = column.rose(S.REPEATED, S.ZERO) or (placeholder and column.rose(S.OUTSIDE, S.SHARE, S.NEW))
     if not noticed or rows.sum() < 3 or now < 1.5 * usual or (column.coded and not placeholder):
         return None
-    rest = column.now.values[0][~rows]
+    rest = column.now.values[~rows]
     if column.numeric and len(rest := known(rest)) >= 5:
         fractions = column.rose(S.FRACTIONAL, by=1) and (rest % 1).any()
-        if fractions or gap(deciles(rest), deciles(column.usual_values)) > 2 * GOOD_FIT:
+        if fractions or gap(deciles(rest), column.deciles[1]) > 2 * GOOD_FIT:
             return None  # The other rows have moved too, so this is just the commonest value in its new place.
     if now - usual < (0.01 if placeholder else LEAST_RISE):
         return None
@@ -110,12 +103,12 @@ def check_shares_of_few(column: Symptoms) -> Finding | None:
         return None
     moves = sorted(column.shares.items(), key=lambda item: -abs(np.subtract(*np.arcsin(np.sqrt(item[1])))))
     told = [
-        f"{column.spelled(value)} in {percent(now)} of the rows ({usually(usual)})" for value, (now, usual) in moves
+        f"{column.spelled(value)} in {percent(now)} of the rows ({usually(usual)})" for value, (now, usual) in moves[:3]
     ]
     value, (now, usual) = moves[0]
     if abs(now - usual) < LEAST_RISE and (usual / 3 < now < 3 * usual or 0 < now < LEAST_RISE / 2):
         return None
-    facts = tuple(f"It is {one}." for one in told[1:3] if len(told) > 2)
+    facts = tuple(f"It is {one}." for one in told[1:] if len(told) > 2)
     return Finding(
         "proportions", f"{column.subject} is {told[0]}", facts, False, value, column.categories.rows_of(value)
     )

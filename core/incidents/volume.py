@@ -7,9 +7,9 @@ import numpy as np
 from ..windows.span import Period
 from ..wording import counted, number, one_line
 from .gauge import Gauge
+from .scores import NEAR, Scores
 from .statistics import S, share_of
 from .stretches import Stretch
-from .surprise import NEAR, Scores
 from .symptoms import Finding
 
 STEADY = 1.25
@@ -40,7 +40,7 @@ def diagnose_volume(
     if fits.any():
         at = int(np.where(fits, np.abs(inside) * np.sqrt(np.maximum(seen, wanted)), 0).argmax())
         one = gauge.slices.followed[shares.group[at] - 1]
-        place = f" with {one_line(gauge.variables[one.variable].source)} = {one_line(one.value)}"
+        place = f" with {gauge.name(one.variable)} = {one_line(one.value)}"
         facts: tuple[str, ...] = (
             (f"The other rows are as many as usual: {rows - round(seen[at]):,}.",) if counts else ()
         )

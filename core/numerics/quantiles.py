@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats
+from .gaps import count_known
 
 
 def quantiles(ordered: Floats, levels: Floats, lower: bool = False) -> Floats:
@@ -19,7 +20,18 @@ def quantiles(ordered: Floats, levels: Floats, lower: bool = False) -> Floats:
 
 def median(values: Floats) -> Floats:
     """Of values in any order, along the last axis, without the missing ones. Of two middle ones, the upper."""
-    return quantiles(np.sort(values), np.array([0.5]))[..., 0]
+    *shape, length = values.shape
+    if not length:
+        return np.full(shape, np.nan)
+    ordered = np.array(values, order="C").reshape(-1, length)
+    ordered.sort()
+    return ordered[np.arange(len(ordered)), count_known(ordered) // 2].reshape(shape)
+
+
+def middle(values: Floats) -> float:
+    """As `np.median`, of a line of values none of which is missing, at a fifth of its cost for a short one."""
+    ordered = np.sort(values)
+    return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
 
 
 def thinned(ordered: Floats, most: int) -> Floats:

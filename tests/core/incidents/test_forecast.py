@@ -29,7 +29,7 @@ def rules_by_hand(series, lag):
 def test_the_rules_agree_with_brute_force(length, lag, absent, seed):
     rng = np.random.default_rng(seed)
     past = np.where(rng.random((2, length)) < absent, np.nan, rng.normal(size=(2, length))).astype(np.float32)
-    found = np.array(list(_rules(past, [lag])))
+    found = _rules(past, [lag])
     for at, series in enumerate(past):
         np.testing.assert_allclose(found[:, at], rules_by_hand(series, lag), atol=1e-4)
 

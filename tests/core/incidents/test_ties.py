@@ -31,14 +31,14 @@ def test_a_residual_is_the_distance_from_the_conditional_mean(variables, missing
         if not broken[one, row]:
             left = covariance[one, one] - weights @ covariance[given, one]
             expected[one, row] /= left * np.linalg.inv(covariance)[one, one]
-    np.testing.assert_allclose(fitted(z).complete(rows, broken).residuals, expected, atol=1e-4)
+    np.testing.assert_allclose(fitted(z).complete(rows, broken).residuals(), expected, atol=1e-4)
 
 
 def test_moments_are_learned_through_missing_values():
     rng = np.random.default_rng(0)
     z = tied_rows(rng, 3, 20_000)
     ties = fitted(z)
-    learned = ties.complete(np.where(rng.random(z.shape) < 0.3, np.nan, z)).moments
+    learned = ties.complete(np.where(rng.random(z.shape) < 0.3, np.nan, z)).moments()
     np.testing.assert_allclose(learned, ties.moments, atol=0.03)
 
 
@@ -46,8 +46,8 @@ def test_an_untied_variable_has_no_residual_and_no_relatives():
     rng = np.random.default_rng(0)
     z = np.vstack([tied_rows(rng, 2, 500), rng.normal(size=500)])
     ties = fitted(z)
-    assert np.isnan(ties.complete(z).residuals).all(axis=1).tolist() == [False, False, True]
-    assert [ties.related(one).tolist() for one in range(3)] == [[1], [0], []]
+    assert np.isnan(ties.complete(z).residuals()).all(axis=1).tolist() == [False, False, True]
+    assert [ties.related(one) for one in range(3)] == [[1], [0], []]
 
 
 def test_of_many_variables_the_tied_ones_are_followed():
