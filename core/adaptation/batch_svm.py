@@ -23,6 +23,8 @@ _PLACES = 2**11
 """The most rows. A row's position is kept in the lowest bits of its score, so that a plain maximum finds the best."""
 _FARTHEST = -30
 """The least exponent of the kernel. Arithmetic on numbers that underflow is slow."""
+_BLOCK = 128
+"""The rows of the kernel that stay in the cache while they are made."""
 
 
 class BatchSvm:
@@ -61,8 +63,11 @@ class BatchSvm:
 
 
 def _kernel(left: Floats, right: Floats) -> Floats:
-    exponents = left @ right.T
-    return np.exp(exponents.clip(_FARTHEST, 0, out=exponents), out=exponents)
+    kernel, right = np.empty((len(left), len(right)), float32), np.ascontiguousarray(right.T)
+    for start in range(0, len(left), _BLOCK):
+        block = np.matmul(left[start : start + _BLOCK], right, out=kernel[start : start + _BLOCK])
+        np.exp(np.maximum(block, _FARTHEST, out=block), out=block)
+    return kernel
 
 
 def _solve(kernel: Floats, signs: Floats, penalty: float) -> tuple[Floats, float]:

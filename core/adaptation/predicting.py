@@ -41,14 +41,20 @@ def best_of(target: Target, outputs: Floats) -> tuple[pa.Array, pa.Array]:
     """The predictions, and for classes their confidences."""
     if target.numeric:
         return target.decode(outputs[:, 0]), pa.nulls(len(outputs), pa.float64())
-    return target.decode(outputs.argmax(axis=1)), pa.array(outputs.max(axis=1).clip(0, 1))
+    return target.decode(outputs.argmax(axis=1)), pa.array(_shortened(outputs.max(axis=1).clip(0, 1)))
+
+
+def _shortened(probabilities: Floats) -> Floats:
+    """To the single precision of the trees' leaves. The further digits are noise, and would double a column's bytes."""
+    return probabilities.astype(np.float32).astype(np.float64)
 
 
 def _label_priority(ensemble: Ensemble, vote: Vote, dimensions: int) -> Floats:
     """From 0 to 1: high where the ensemble is in doubt, or the row is far from every training row.
 
     Doubt is 1 less the margin between the two likeliest classes; for numbers, how much the voters disagree. The
-    squared distance is compared with 2 × dimensions, which is the mean between two standardised rows.
+    squared distance is compared with 2 × dimensions, which is the mean between two standardised rows. It only ranks
+    rows, so three digits of it are stored.
     """
     if ensemble.target.numeric:
         certainty = 1 - vote.spread / (vote.spread + ensemble.scale + 1e-300)
@@ -94,8 +100,8 @@ def _predict_block(ensemble: Ensemble, batch: RowBatch, own_classes: Column | No
         *best_of(target, vote.outputs),
         best_of(target, batch.outputs(ensemble.learners[0], target.width))[0],
         vote.voters[vote.shares.argmax(axis=0)],
-        _label_priority(ensemble, vote, batch.matrix.shape[1]).astype(np.float32),
-        pa.array(belief, from_pandas=True),
+        _label_priority(ensemble, vote, batch.matrix.shape[1]).astype(np.float16).astype(np.float32),
+        pa.array(_shortened(belief), from_pandas=True),
     ]
     shares = dict(zip(vote.voters.tolist(), vote.shares.mean(axis=1).tolist(), strict=True))
     return EnsemblePredictions(pa.table(columns, schema=_schema(target.type)), shares)

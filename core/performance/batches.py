@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..contract.features import Features
 from ..numerics.sampling import evenly_spaced, sample_rows
 from .estimator import Estimator
 from .past import Observed, PastScores
@@ -27,10 +28,13 @@ class Batch:
 
 
 def labelled(past: PastScores, window: int, scored: Scored, positions: Ints, rng: np.random.Generator) -> Observed:
-    """Those of some rows that have a label and count."""
+    """Those of some rows that have a label and count. Only a model is watched by slice, and so needs their features."""
     positions = positions[~np.isnan(scored.labels[positions]) & (scored.weights[positions] > 0)]
     positions = positions[sample_rows(len(positions), MOST_ROWS, rng)]
-    return Observed(scored.take(positions), past.features(window, positions))
+    if past.model.is_given:
+        return Observed(scored.take(positions), past.features(window, positions))
+    nothing = np.empty((len(positions), 0))
+    return Observed(scored.take(positions), Features((), nothing, nothing, np.empty(0, np.int64)))
 
 
 def are_picked(past: PastScores, window: int, scored: Scored, estimator: Estimator) -> bool:

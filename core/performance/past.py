@@ -125,17 +125,14 @@ class PastScores:
 
     def scored(self, window: int) -> Scored:
         """All rows of a window, in its order."""
-        return self._read(window)[1]
-
-    def _read(self, window: int) -> tuple[pa.Table, Scored]:
-        rows = self.rows(window)
         if coming := self._coming(window):
-            return rows, coming[1].scored
+            return coming[1].scored
         if (scored := self._scored.get(window)) is None:
+            rows = self._rows.get(window) or self._history.rows(window, list(dict.fromkeys(self.model.columns)))
             scored = self.model.read(rows, self.labels(window))
             if self._has_room(scored.scores.nbytes + 4 * scored.labels.nbytes):
                 self._scored[window] = scored
-        return rows, scored
+        return scored
 
     def features(self, window: int, positions: Ints) -> Features:
         """Of the rows at some ascending positions."""
@@ -166,7 +163,7 @@ class PastScores:
         """At most so many of the rows that `keep` picks, each once and in stream order; None if there are none."""
         picked, seen = [], np.empty(0, np.int64)
         for window in filter(self.holds, sorted(set(windows))):
-            rows, scored = self._read(window)
+            rows, scored = self.rows(window), self.scored(window)
             numbers = rows.column(0).to_numpy()
             positions, seen = np.flatnonzero(keep(rows, scored) & ~np.isin(numbers, seen)), numbers
             kept = positions[sample_rows(len(positions), most, rng)]

@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
+from driftscope.core.adaptation import predicting
 from driftscope.core.adaptation.ensemble import BETA, FADE_ROWS, Ensemble, Learner, RowBatch
 from driftscope.core.adaptation.examples import Examples, Memory
 from driftscope.core.adaptation.models import LearnerSpec, build_estimator
-from driftscope.core.errors import SettingsError
+from driftscope.core.errors import SettingsError, StoreError
 from driftscope.core.performance.target import Target
 from driftscope.core.settings import Settings
+from driftscope.core.store.part import Part
 from hypothesis import given
 from hypothesis import strategies as st
 from labelled import adapted, labelled_table
@@ -14,6 +16,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import brier_score_loss
 from sklearn.neighbors import NearestNeighbors
 from sklearn.tree import DecisionTreeClassifier
+from streams import store_bytes
 
 
 def examples(rule, rows=300, dimensions=2, seed=0):
@@ -45,6 +48,51 @@ def test_every_learner_gives_probabilities_for_the_classes_it_saw(learner, class
     assert outputs.sum(axis=1) == pytest.approx(1, abs=1e-5)
     assert np.flatnonzero(outputs.any(axis=0)).tolist() == classes
     assert np.mean(outputs.argmax(axis=1) == train.targets) > 0.7
+
+
+@pytest.mark.parametrize("width", [1, 2, 3])
+def test_a_stored_blend_gives_the_very_same_outputs_and_a_damaged_one_is_refused(width):
+    train = examples(lambda matrix: np.digitize(matrix[:, 0], [0, 1][: width - 1]) if width > 1 else matrix[:, 0])
+    spec, test = LearnerSpec("blend", width == 1, 0), examples(half_plane, seed=1).matrix
+    model = spec.fit(train)
+    assert np.array_equal(spec.restore(model.part, train).outputs(test, width), model.outputs(test, width))
+    for name in ("low", "slopes", "intercepts", "share", "used", "columns", "thresholds"):
+        array = model.part.arrays[name]
+        with pytest.raises(StoreError, match="stored model is damaged"):
+            spec.restore(Part({**model.part.arrays, name: np.concatenate([array[:1] * 0 + 1, array])}), train)
+
+
+def test_a_later_run_fits_only_the_new_learners_and_gives_the_same_bytes(tmp_path, monkeypatch):
+    table, fitted, fit = labelled_table(4), [], LearnerSpec.fit
+    adapted(table, tmp_path / "once", learner="blend")
+    adapted(table[:-100], tmp_path / "twice", learner="blend")
+    monkeypatch.setattr(LearnerSpec, "fit", lambda *arguments: fitted.append(1) or fit(*arguments))
+    born = adapted(table, tmp_path / "twice", learner="blend").table(3, "learners")["born"].to_pylist()
+    assert 0 < len(fitted) == born.count(3) < len(born)
+    assert store_bytes(tmp_path / "once") == store_bytes(tmp_path / "twice")
+
+
+@pytest.mark.parametrize("targets", [[0.0, 1.0, 300.0], [0.5, 1.0, 2.0], [-0.0, 1.0, 2.0], [1e50, 0.0, 1.0]])
+def test_examples_are_stored_small_and_to_the_bit(targets):
+    rng = np.random.default_rng(0)
+    flags = np.where(rng.random((201, 8)) < 0.3, 0.7, -0.1)
+    matrix = np.column_stack([flags, rng.normal(size=201), rng.choice([0.0, -0.0, 1.0], 201)]).astype(np.float32)
+    held = Examples(matrix, np.tile(targets, 67), np.arange(201) + 2**40 * (targets[0] > 0))
+    back = Examples.load(held.part)
+    assert all(getattr(back, name).tobytes() == getattr(held, name).tobytes() for name in ("matrix", "targets", "rows"))
+    assert sum(array.nbytes for array in held.part.arrays.values()) < 0.7 * matrix.nbytes
+
+
+def test_what_blocks_have_computed_serves_for_any_of_their_rows(monkeypatch):
+    monkeypatch.setattr(predicting, "BLOCK_ROWS", 64)
+    learner = Learner(0, 0, "auto", examples(chequers), LearnerSpec("blend", False, 0))
+    batch, rows = RowBatch(examples(chequers, seed=1).matrix), np.arange(5, 300, 7)
+    predicting.predict(Ensemble(Target("categorical", ("no", "yes")), [learner]), batch)
+    fresh = RowBatch(batch.matrix[rows])
+    outputs, distances = fresh.outputs(learner, 2), fresh.distances(learner)
+    learner.model = learner.neighbours = None
+    assert batch.take(rows).outputs(learner, 2) == pytest.approx(outputs)
+    assert batch.take(rows).distances(learner) == pytest.approx(distances)
 
 
 def test_weights_fall_by_beta_for_each_mistake_and_nearness_scales_the_vote():

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow.csv as csv
 import pytest
 from driftscope.core.contract.stage import Context
+from driftscope.core.performance.past import PastScores
 from driftscope.core.performance.stage import PerformanceStage
 from driftscope.core.pipeline.run import run
 from driftscope.core.settings import Settings
@@ -124,3 +125,33 @@ def test_without_labels_the_first_predictions_choose_the_metric_for_good(tmp_pat
         with_column(table, "guess", rare_later).drop_columns(["label", "p"]), tmp_path, label=None, probabilities=None
     )
     assert line(store, "model_metric") == ["accuracy"] * 5
+
+
+def test_it_can_run_ahead_of_the_history_and_leaves_earlier_findings_alone(tmp_path, table, monkeypatch):
+    waited, handed, step = set(), [], PerformanceStage.step
+
+    def state(findings):
+        return findings.estimator.save()["estimator"].digest, findings.past.model.to_json(), repr(findings.falls)
+
+    def watched(stage, work):
+        work.await_history = lambda: waited.add(work.window.number)
+        if (findings := (output := step(stage, work)).product.findings) is not None:
+            handed.append((findings, state(findings)))
+        work.await_history = None
+        return output
+
+    monkeypatch.setattr(PerformanceStage, "step", watched)
+    store = scored(table, tmp_path)
+    assert 0 in waited and len(store) - 1 not in waited
+    assert all(state(findings) == then for findings, then in handed)
+
+
+def test_past_scores_read_a_window_once_and_give_the_features_of_a_fresh_read(tmp_path, table, monkeypatch):
+    store = scored(table, tmp_path)
+    past, some = PastScores(store), np.array([4, 10, 30])
+    fresh = PastScores(store).features(1, some)
+    past.features(1, np.arange(0, 50, 2))
+    labels = past.scored(1).labels
+    monkeypatch.setattr(store, "rows", None)
+    assert np.array_equal(past.features(1, some).values, fresh.values)
+    assert len(past.features(1, some + 1)) == 3 and np.array_equal(past.scored(1).labels, labels)
