@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from .libraries import loading
-from .threads import on_threads
+from .threads import on_threads, using_threads
 
 _BLOCK_CELLS, _LEAST_BLOCK_ROWS = 1 << 17, 128
 """Distances that `Neighbours` holds at once: few enough for the cache, yet enough rows for a quick product."""
@@ -186,10 +186,9 @@ def mean_distance(x: Floats, y: Floats | None = None) -> float:
         return float(cdist(x, other).sum()) / pairs
     if len(x) > len(other):
         x, other = other, x
-    blocks = _PairSums(x, None if y is None else other)
-    starts = range(0, len(x), _STRIP)
-    sums = map(blocks.strip_sum, starts) if pairs < _THREADED_PAIRS else on_threads(blocks.strip_sum, starts)
-    return blocks.unit * sum(sums) / pairs
+    blocks, starts = _PairSums(x, None if y is None else other), range(0, len(x), _STRIP)
+    with using_threads(1 if pairs < _THREADED_PAIRS else None):
+        return blocks.unit * sum(on_threads(blocks.strip_sum, starts)) / pairs
 
 
 class _PairSums:

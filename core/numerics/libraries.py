@@ -53,6 +53,9 @@ _changing, _importing = threading.Lock(), threading.RLock()
 @contextmanager
 def one_thread_each() -> Iterator[None]:
     """Any threads may be within at once, also nested. The user's own limits come back when the last one leaves."""
+    if _own.holders:
+        yield
+        return
     with _changing:
         _shared.holders += 1
         _own.holders += 1
