@@ -7,12 +7,10 @@ Then it runs a tenth of the rows, and the same rows in ten times the windows. Ea
 """
 
 import argparse
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
+
+from processes import measure
 
 COLUMNS = 20
 WRITE = """
@@ -25,16 +23,6 @@ with csv.CSVWriter(sys.argv[1], pa.schema([(name, pa.float64()) for name in name
         writer.write_table(pa.table(list((mixing @ rng.normal(size=(columns, 10_000))).round(6)), names=names))
 """
 READ = "import sys, pyarrow.csv; pyarrow.csv.read_csv(sys.argv[1])"
-
-
-def measure(*arguments: object) -> tuple[float, float]:
-    """The seconds and the peak gigabytes of a Python process."""
-    began = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"{arguments} failed")
-    return time.perf_counter() - began, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def table(folder: Path, rows: int) -> Path:
