@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from ..errors import InputError
 from ..settings import Settings
 from ..sources.buffers import to_numpy
+from ..sources.conform import join_tables
 from ..sources.files import IMAGE_SUFFIXES
 from ..sources.image_folders import folder_settings
 from ..sources.infer import infer_schema, open_reference, read_reference
@@ -127,7 +128,7 @@ def _first_rows(batches: Iterable[pa.Table]) -> pa.Table:
             break
     if not any(map(len, tables)):
         raise InputError("The source has column names, but no rows. Check that it is the right file.")
-    return pa.concat_tables(tables, promote_options="permissive").slice(0, SAMPLE_ROWS)
+    return join_tables(tables).slice(0, SAMPLE_ROWS)
 
 
 class _Tally:

@@ -78,7 +78,8 @@ class StorePlan:
         request, old, start, cutter = self.request, self.old, self.start, self.start.cutter
         earlier = () if old is None or old.rebuilding else old.store.manifest.earlier
         manifest = Manifest(settings=request.settings, table=start.schema, earlier=earlier)
-        writer = Writer(request.store, manifest, max(start.first, 0), replacing=old is not None and not start.only_adds)
+        timeline = old.store.timeline if old and request.sound and start.only_adds else None
+        writer = Writer(request.store, manifest, max(start.first, 0), old is not None and not start.only_adds, timeline)
         training_root = request.training and request.training.root and request.training.root.absolute()
         pipeline = Pipeline(writer, runner, self._old_results)
         results = pipeline.results(start.windows, (request.source.root or Path()).absolute(), training_root or None)

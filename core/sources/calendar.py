@@ -103,7 +103,7 @@ class Calendar:
         unit = _named_unit(name)
         if profile.is_empty or profile.unit or (unit is None and self._times is None):
             return False
-        if profile.distinct > MOST_VALUES or (unit is None and profile.is_numeric and not profile.is_whole):
+        if (unit is None and profile.is_numeric and not profile.is_whole) or profile.has_more_than(MOST_VALUES):
             return False
         values = self._values(profile)
         if self._times is not None and self._spells_time(values, profile):
@@ -120,7 +120,7 @@ class Calendar:
         if profile.is_numeric:
             return to_numpy(parse_numbers(cells, self._missing, None)[0], np.nan)
         words = pc.utf8_lower(as_text(cells))
-        known = pc.unique(pc.utf8_lower(profile.text))
+        known = pc.unique(pc.utf8_lower(pc.unique(profile.text)))
         names = known.to_pylist()
         numbers = next((table for table in (MONTHS, _WEEKDAYS) if set(names) <= set(table)), None)
         codes = [numbers[name] if numbers else -1 - place for place, name in enumerate(names)]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from functools import lru_cache
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -28,7 +29,10 @@ def parse_categories(
     cells: Cells, spellings: tuple[str, ...] = (), missing: Sequence[str] = (), kept: Sequence[str] = ()
 ) -> pa.Array:
     """The cells as canonical text: unpadded, 1 for 1.0, and in the reference's spelling where it has one."""
-    coded = (whole(cells) if cells.type == pa.string() else as_text(cells)).dictionary_encode()
+    coded = _coded(cells)
+    may_stand = spellings and not missing and cells.type == pa.string()
+    if may_stand and not pc.is_in(coded.dictionary, _index(spellings)[0]).false_count:
+        return whole(cells)
     absent = [*(spelling for spelling in MISSING if spelling not in spellings and spelling not in kept), *missing]
     absent += [f"{code:.15g}" for code in missing_codes(missing)]
     distinct = without(_canonical(as_text(coded.dictionary)), absent)
@@ -47,8 +51,10 @@ def choose_spellings(cells: Cells, missing: Sequence[str], none_is_missing: bool
 
     A column of one- or two-character codes keeps its case, since a and A, or Aa and AA, are often meant to differ.
     """
-    counted = pc.value_counts(without(_canonical(as_text(cells)), missing).drop_null())
-    pairs = zip(counted.field("counts").to_pylist(), counted.field("values").to_pylist(), strict=True)
+    coded = _coded(cells)
+    canonical = without(_canonical(as_text(coded.dictionary)), missing).dictionary_encode()
+    counts = np.bincount(to_numpy(canonical.indices.take(coded.indices).drop_null()))
+    pairs = zip(counts.tolist(), canonical.dictionary.to_pylist(), strict=True)
     ranked = [value for _, value in sorted(pairs, key=lambda pair: (-pair[0], pair[1]))][: 2 * MOST_SPELLINGS]
     others = [value for value in ranked if value not in MISSING]
     are_codes = all(len(value) <= 2 for value in others)
@@ -57,6 +63,12 @@ def choose_spellings(cells: Cells, missing: Sequence[str], none_is_missing: bool
         if value not in MISSING or _is_category(value, others, none_is_missing):
             chosen.setdefault(value if are_codes else fold(value), value)
     return tuple(chosen.values())[:MOST_SPELLINGS]
+
+
+def _coded(cells: Cells) -> pa.DictionaryArray:
+    """So that only the distinct values need be turned into text."""
+    is_simple = cells.type == pa.string() or pa.types.is_integer(cells.type)
+    return (whole(cells) if is_simple else as_text(cells)).dictionary_encode()
 
 
 def fold(value: str) -> str:

@@ -30,37 +30,60 @@ _VECTOR = r"(?s)^\[[-+\d\s.,eE]*\d[-+\d\s.,eE]*\]$"
 class ProvisionalColumns:
     """Columns before there is a schema, under the names that the settings give them, or that they first had.
 
-    They are text, so that files which disagree on a type can be joined. An empty cell is "", which leaves null to mean
-    that the row has no such column. Embeddings stay lists, and a lone file's numbers stay numbers, to save time.
+    They are text, but for embeddings and for typed numbers, which stay to save time. An empty text is "", which leaves
+    null to mean that the row has no such column. `join_tables` joins those of files that disagree on a type.
     """
 
-    def __init__(self, settings: Settings, keep_numbers: bool) -> None:
-        self._settings, self._keep_numbers = settings, keep_numbers
+    def __init__(self, settings: Settings, is_lone: bool) -> None:
+        """Among several files, only those numbers stay that are read the same from their text."""
+        self._settings, self._is_lone = settings, is_lone
         single = (settings.label, settings.prediction, settings.weight, settings.id, settings.by)
         with_roles = (*single, *settings.probabilities)
         self._holds_vectors = dict.fromkeys(filter(None, with_roles), False)
 
-    def __call__(self, piece: PlacedPiece) -> list[tuple[pa.Field, Cells]]:
+    def __call__(self, piece: PlacedPiece) -> tuple[list[pa.Field], list[Cells]]:
         earlier = {own: name for name, own in match_names(self._holds_vectors, piece.table.column_names).items()}
         has_numbers = any(map(is_number, piece.table.schema.types))
-        columns = []
+        fields, columns = [], []
         for field, given in zip(piece.table.schema, piece.table.columns, strict=True):
-            name = earlier.get(field.name, field.name)
+            name, type_ = earlier.get(field.name, field.name), field.type
             cells = given if name == self._settings.by else written_out(field, given)
-            cells = self._converted(name, cells, piece.sparse)
-            metadata = QUOTED if has_numbers and is_text(field.type) else field.metadata
-            metadata = {DECLARED: b"1"} if pa.types.is_dictionary(field.type) else metadata
-            columns.append((pa.field(name, cells.type, metadata=metadata), cells))
-        return columns
+            columns.append(cells := self._converted(name, cells, piece.sparse))
+            metadata = QUOTED if has_numbers and is_text(type_) else field.metadata
+            metadata = {DECLARED: b"1"} if pa.types.is_dictionary(type_) else metadata
+            fields.append(pa.field(name, cells.type, metadata=metadata))
+        return fields, columns
 
     def _converted(self, name: str, cells: Cells, sparse: bool) -> Cells:
-        if self._holds_vectors.setdefault(name, is_vector(cells.type) and not sparse):
+        type_ = cells.type
+        if self._holds_vectors.setdefault(name, is_vector(type_) and not sparse):
             return parse_vectors(cells, self._settings.missing)[0]
         if name == self._settings.by:
             return parse_segments(cells, self._settings.missing)
         if sparse:
             return as_text(cells)
-        return cells if self._keep_numbers and is_number(cells.type) else pc.coalesce(as_text(cells), string(""))
+        stays = is_number(type_) if self._is_lone else type_ == pa.float64() or pa.types.is_integer(type_)
+        return cells if stays else _filled_text(cells)
+
+
+def _filled_text(cells: Cells) -> Cells:
+    text = as_text(cells)
+    return pc.coalesce(text, string("")) if text.null_count else text
+
+
+def join_tables(tables: Sequence[pa.Table]) -> pa.Table:
+    """A source's tables as one. A provisional column of numbers becomes text unless all have it in that type."""
+    if all(table.schema.equals(tables[0].schema) for table in tables[1:]):
+        return pa.concat_tables(tables)
+    shared = set.intersection(*({(field.name, field.type) for field in table.schema} for table in tables))
+
+    def joinable(table: pa.Table) -> pa.Table:
+        for at, field in enumerate(table.schema):
+            if is_number(field.type) and (field.name, field.type) not in shared:
+                table = table.set_column(at, field.with_type(pa.string()), _filled_text(table.column(at)))
+        return table
+
+    return pa.concat_tables(map(joinable, tables), promote_options="permissive")
 
 
 class TypedColumns:
@@ -82,22 +105,28 @@ class TypedColumns:
         self._schema, self._settings, self._notes, self._optional = schema, settings, notes, optional
         self._expected = [*(column.name for column in schema.columns), *settings.time, *settings.ignore]
         self._stored = stored
+        self._fields = [pa.field(column.name, ARROW_TYPES[column.kind]) for column in schema.columns]
+        self._features = [column.name for column in schema.with_role("feature")]
         self.resolutions = dict(resolutions)
         """By column, the unit in which its typed durations are counted, once some have come."""
 
-    def __call__(self, piece: PlacedPiece) -> list[tuple[pa.Field, Cells]]:
-        found = match_names(self._expected, piece.table.column_names)
-        if len(piece.table):
-            self._compare(piece, found)
-        columns = []
-        for column in self._schema.columns:
-            type_, own_name = ARROW_TYPES[column.kind], found.get(column.name)
-            cells = pa.nulls(len(piece.table), type_) if own_name is None else self._typed(piece, own_name, column)
-            columns.append((pa.field(column.name, type_), cells))
-        return columns
+    def __call__(self, piece: PlacedPiece) -> tuple[list[pa.Field], list[Cells]]:
+        table = piece.table
+        found = match_names(self._expected, names := table.column_names)
+        if len(table):
+            self._compare(piece, names, found)
+        given = dict(zip(names, table.columns, strict=True))
+        return self._fields, [
+            pa.nulls(len(table), ARROW_TYPES[column.kind])
+            if (own_name := found.get(column.name)) is None
+            else self._typed(piece, own_name, given[own_name], column)
+            for column in self._schema.columns
+        ]
 
-    def _typed(self, piece: PlacedPiece, own_name: str, column: Column) -> Cells:
-        cells, strays = type_column(self._in_one_unit(piece, own_name, column), column, self._settings.missing)
+    def _typed(self, piece: PlacedPiece, own_name: str, cells: Cells, column: Column) -> Cells:
+        if column.unit or pa.types.is_duration(cells.type):
+            cells = self._in_one_unit(piece, own_name, column)
+        cells, strays = type_column(cells, column, self._settings.missing)
         if len(strays):
             remedy = " If they are categories, give --categorical." if column.kind != "embedding" else ""
             self._notes.add(
@@ -126,9 +155,9 @@ class TypedColumns:
         )
         return parse_durations(cells, unit)
 
-    def _compare(self, piece: PlacedPiece, found: dict[str, str]) -> None:
-        names, features = piece.table.column_names, [column.name for column in self._schema.with_role("feature")]
-        if features and not piece.sparse and not set(features) & set(found):
+    def _compare(self, piece: PlacedPiece, names: list[str], found: dict[str, str]) -> None:
+        features = self._features
+        if features and not piece.sparse and found.keys().isdisjoint(features):
             raise InputError(
                 f"{piece.where} has none of the reference's columns ({listed(features)}); it has {listed(names)}. "
                 "Give a source without this file, or mend its header."

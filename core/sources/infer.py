@@ -15,7 +15,7 @@ from ..wording import listed, shown
 from .buffers import Cells, string, strings
 from .calendar import NOTE, Calendar
 from .categories import MOST_SPELLINGS, choose_spellings
-from .conform import DECLARED, is_vector
+from .conform import DECLARED, is_vector, join_tables
 from .names import match_names, no_such_column
 from .pieces import QUOTED
 from .profile import (
@@ -246,7 +246,7 @@ def read_reference(training: Readable, settings: Settings, stream: Readable | No
     if not sum(map(len, pieces)):
         raise InputError("The reference has no rows. Check that it is the right file.")
     head = None if stream is None else next(stream.batches(), pa.table({})).slice(0, HEAD_ROWS)
-    schema = infer_schema(pa.concat_tables(pieces, promote_options="permissive"), settings, head, separate=True)
+    schema = infer_schema(join_tables(pieces), settings, head, separate=True)
     if head is not None and TIME in head.column_names:
         schema = schema.model_copy(update={"timezone": head[TIME].type.tz})
     return schema, pa.concat_tables(training.batches(schema))

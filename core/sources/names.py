@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from ..errors import InputError, did_you_mean
 from ..wording import listed
@@ -16,6 +17,11 @@ _INVISIBLE = re.compile(r"[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\ufeff]")
 
 def tidy_names(raw: Iterable[str]) -> list[str]:
     """Names without padding, none empty and no two alike."""
+    return list(_tidied(tuple(raw)))
+
+
+@lru_cache(maxsize=8)
+def _tidied(raw: tuple[str, ...]) -> list[str]:
     cleaned = [" ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", name)).split()) for name in raw]
     written, names = set(cleaned), dict.fromkeys((ROW, TIME))
     for position, given in enumerate(cleaned):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from math import isnan
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +16,8 @@ from .text import MISSING_NUMBER, NO_TEXT, as_text, is_number, plain, rewritten,
 EXACT_WHOLE_NUMBERS = 2**53
 """A float holds every whole number below this."""
 
+_DOUBLE = pa.float64()
+_FEW = 100
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _PLAIN = rf"^[+-]?(?:(?:\d+\.?\d*|\.\d+){_EXPONENT}|(?i:inf|infinity))$"
 _CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪₫฿]|USD|EUR|GBP|CHF)"
@@ -51,6 +54,8 @@ def parse_numbers(cells: Cells, missing: Sequence[str] = (), unit: str | None = 
 
     If the unit is one of time, durations in any other are converted to it.
     """
+    if not missing and cells.type == _DOUBLE and not _has_nan(cells):
+        return cells, NO_TEXT
     strays = NO_TEXT
     if pa.types.is_dictionary(cells.type):
         cells = plain(cells)
@@ -58,18 +63,35 @@ def parse_numbers(cells: Cells, missing: Sequence[str] = (), unit: str | None = 
         numbers = parse_durations(cells, unit)
     elif (is_number(cells.type) and not pa.types.is_decimal(cells.type)) or pa.types.is_boolean(cells.type):
         numbers = cells.cast(pa.float64(), safe=False)
-    else:
+    elif (numbers := _all_plain(cells) if cells.type == pa.string() else None) is None:
         text = without(as_text(cells), (*MISSING_NUMBER, *missing))
         numbers = _from_text(text, unit)
         if numbers.null_count > text.null_count:
             strays = text.filter(pc.and_(numbers.is_null(), text.is_valid()))
-    absent = pc.is_nan(numbers)
-    if codes := missing_codes(missing):
-        stored = np.array(codes, np.float32 if cells.type == pa.float32() else np.float64)
-        absent = pc.or_(absent, pc.is_in(numbers, from_numpy(stored.astype(np.float64))))
+    if not (codes := missing_codes(missing)) and not _has_nan(numbers):
+        return numbers, strays
+    stored = np.array(codes, np.float32 if cells.type == pa.float32() else np.float64)
+    absent = pc.or_(pc.is_nan(numbers), pc.is_in(numbers, from_numpy(stored.astype(np.float64))))
     if pc.any(absent).as_py():
         numbers = pc.if_else(absent, pa.nulls(1, pa.float64())[0], numbers)
     return numbers, strays
+
+
+def _has_nan(numbers: Cells) -> bool:
+    """It may also be true for what lies under a null."""
+    for part in numbers.chunks if isinstance(numbers, pa.ChunkedArray) else [numbers]:
+        if len(part) and isnan(np.frombuffer(part.buffers()[1], np.float64, len(part), 8 * part.offset).max()):
+            return True
+    return False
+
+
+def _all_plain(text: Cells) -> Cells | None:
+    """The numbers, if every cell is a plain one. The first few go first, since a failing cast tries every cell."""
+    with suppress(pa.ArrowInvalid):
+        if len(text) > _FEW:
+            text.slice(0, _FEW).cast(_DOUBLE)
+        return text.cast(_DOUBLE)
+    return None
 
 
 def missing_codes(missing: Iterable[str]) -> list[float]:
@@ -100,10 +122,12 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def _from_text(text: pa.Array, unit: str | None) -> pa.Array:
-    with suppress(pa.ArrowInvalid):
-        return text.cast(pa.float64())
-    formatted = ~to_numpy(pc.match_substring_regex(text, _PLAIN), null=True)
-    numbers = rewritten(text, formatted, lambda cells: _unformatted(cells, unit)).cast(pa.float64())
+    if (numbers := _all_plain(text)) is not None:
+        return numbers
+    coded = text.dictionary_encode()
+    formatted = ~to_numpy(pc.match_substring_regex(coded.dictionary, _PLAIN))
+    distinct = rewritten(coded.dictionary, formatted, lambda cells: _unformatted(cells, unit))
+    numbers = distinct.cast(_DOUBLE).take(coded.indices)
     if unit and is_time_unit(unit) and numbers.null_count > text.null_count:
         return pc.coalesce(numbers, parse_durations(text, unit))
     return numbers

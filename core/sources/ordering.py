@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from ..errors import InputError
 from .buffers import from_numpy, to_numpy
+from .conform import join_tables
 from .schema import ROW, TIME
 
 RUN_BYTES = 128 * 2**20
@@ -85,5 +86,5 @@ def _merged(runs: list[_Run]) -> Iterator[pa.Table]:
 
 
 def _sorted(tables: list[pa.Table]) -> pa.Table:
-    table = pa.concat_tables(tables, promote_options="permissive")
+    table = join_tables(tables)
     return table.take(from_numpy(np.lexsort((to_numpy(table[ROW]), to_numpy(table[TIME])))))

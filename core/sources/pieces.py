@@ -105,6 +105,8 @@ class Request:
 
     def ignored_among(self, names: Sequence[str]) -> set[str]:
         """The columns whose values nothing reads."""
+        if not self.settings.ignore:
+            return set()
         used = match_names((*self.settings.time, *self.columns), names).values()
         return set(match_names(self.settings.ignore, names).values()).difference(used)
 
@@ -215,10 +217,11 @@ def read_pieces(origins: Iterable[Origin], request: Request) -> Iterator[PlacedP
 def _check_cells(table: pa.Table, ignore: Sequence[str], where: str, rows_before: int) -> None:
     if ignore:
         table = table.drop_columns(list(match_names(ignore, table.column_names).values()))
-    for name, cells in zip(table.column_names, table.columns, strict=True):
-        if cells.type == pa.string_view():
+    for at in (at for at, type_ in enumerate(table.schema.types) if not pa.types.is_primitive(type_)):
+        if (cells := table.column(at)).type == pa.string_view():
             cells = cells.cast(pa.large_string())
-        if cells.type in BYTE_STRINGS and cells.nbytes > MAX_CELL_BYTES:
+        if cells.type in BYTE_STRINGS and cells.get_total_buffer_size() > MAX_CELL_BYTES:
+            name = table.field(at).name
             lengths = pc.binary_length(cells)
             if ((longest := pc.max(lengths)).as_py() or 0) > MAX_CELL_BYTES:
                 row = rows_before + pc.index(lengths, longest).as_py() + 1

@@ -27,6 +27,7 @@ _SAMPLE = 200
 """So many of the first cells are looked at one by one, in Python."""
 _CLOCK = re.compile(r"\d\d?[:.]\d\d[:.]\d\d(\.\d+)?|\d\d?:\d\d( ?[AaPp][Mm])?")
 _TIME_OF_DAY = re.compile(r"([01]?\d|2[0-4]):[0-5]\d(:[0-5]\d(\.\d+)?)?")
+_WORDLESS = re.compile(r"[-+0-9. ]*(?:[eE][-+][0-9][-+0-9. ]*)*")
 _LIST = re.compile(r"\[[-+\d\s.,eE]+\]")
 _DECADE = re.compile(r"(19|20)?\d0s")
 _WITH_UNIT = re.compile(r"[-+−]?\d[\d.,]*(\s?)([^\W\d_][^\s\d]{0,7}[23²³]?|[°℃℉][A-Za-z]?)")
@@ -56,11 +57,26 @@ class Profile:
     @cached_property
     def text(self) -> pa.Array:
         """The cells that have a value."""
-        return without(as_text(self.cells), (*MISSING_NUMBER, *self._missing)).drop_null()
+        return self._present(self.cells)
+
+    def _present(self, cells: Cells) -> pa.Array:
+        return without(as_text(cells), (*MISSING_NUMBER, *self._missing)).drop_null()
 
     @cached_property
     def sample(self) -> list[str]:
-        return [] if self.is_native else self.text[:_SAMPLE].to_pylist()
+        if self.is_native:
+            return []
+        head = self._present(self.cells[: 2 * _SAMPLE])
+        return (head if len(head) >= _SAMPLE else self.text)[:_SAMPLE].to_pylist()
+
+    @cached_property
+    def _has_words(self) -> bool:
+        """False if the first cells have nothing but what plain numbers are written with."""
+        return _WORDLESS.fullmatch(" ".join(self.sample)) is None
+
+    def has_more_than(self, count: float) -> bool:
+        """Whether so many cells differ. Numbers that differ are written differently, and are quicker to count."""
+        return len(self.values) > count or self.distinct > count
 
     @cached_property
     def distinct(self) -> int:
@@ -73,6 +89,8 @@ class Profile:
     @cached_property
     def _written_unit(self) -> str | None:
         """The unit after most numbers. 3G, 4G and 5G are categories, so one that clings needs many values."""
+        if not self._has_words:
+            return None
         found = [match for cell in self.sample if (match := _WITH_UNIT.fullmatch(cell))]
         found = [match for match in found if not looks_like_number(match[0])]
         if 2 * len(found) <= len(self.sample) or len({match[2] for match in found}) != 1:
@@ -82,7 +100,9 @@ class Profile:
     @cached_property
     def is_durations(self) -> bool:
         """Whether most cells are lengths of time, other than numbers that all have one unit."""
-        if self._written_unit or not any(cell[-1:].isalpha() or ":" in cell for cell in self.sample):
+        if not self._has_words or self._written_unit:
+            return False
+        if not any(cell[-1:].isalpha() or ":" in cell for cell in self.sample):
             return False
         are = to_numpy(parse_durations(self.text[:_SAMPLE]).is_valid())
         found = list(compress(self.sample, are))
@@ -117,24 +137,23 @@ class Profile:
     @cached_property
     def _parsed(self) -> tuple[Floats, pa.Array]:
         numbers, strays = parse_numbers(self.cells, self._missing, self.unit)
-        return to_numpy(numbers.drop_null()), strays
+        return to_numpy(numbers.drop_null() if numbers.null_count else numbers), strays
 
     @cached_property
     def numbers(self) -> Floats:
         """The finite numbers, in order."""
-        return self._parsed[0][np.isfinite(self._parsed[0])]
+        numbers = self._parsed[0]
+        return numbers if (finite := np.isfinite(numbers)).all() else numbers[finite]
 
     @cached_property
-    def _counted(self) -> tuple[Floats, Ints]:
-        return np.unique(self.numbers, return_counts=True)
-
-    @property
     def values(self) -> Floats:
-        return self._counted[0]
+        """The distinct numbers, from the lowest."""
+        ordered = np.sort(self.numbers)
+        return ordered if (new := ordered[1:] != ordered[:-1]).all() else ordered[np.concatenate([[True], new])]
 
-    @property
+    @cached_property
     def counts(self) -> Ints:
-        return self._counted[1]
+        return np.unique(self.numbers, return_counts=True)[1]
 
     @property
     def is_empty(self) -> bool:
@@ -142,7 +161,8 @@ class Profile:
 
     @cached_property
     def is_whole(self) -> bool:
-        return bool(len(self.values)) and bool((self.values == np.round(self.values)).all())
+        values = self.values
+        return bool(len(values) and values[0].is_integer() and (values == np.round(values)).all())
 
     @cached_property
     def is_numeric(self) -> bool:
@@ -251,7 +271,7 @@ def clocks_are_durations(name: str, profile: Profile) -> bool:
 def holds_versions(name: str, profile: Profile, quoted: bool) -> bool:
     """Whether numbers such as 1.10 are versions. `quoted` says that the file chose to store them as text."""
     last = _last_word(name)
-    if profile.unit or last in _AMOUNT_WORDS or profile.distinct > (np.inf if last == "version" else _MOST_VERSIONS):
+    if profile.unit or last in _AMOUNT_WORDS or (last != "version" and profile.has_more_than(_MOST_VERSIONS)):
         return False
     cells = pc.unique(profile.text).to_pylist()
     dotted = [cell for cell in cells if re.fullmatch(r"\d+(\.\d{1,4})+", cell)]
@@ -299,11 +319,9 @@ def _numeric_reason(name: str, profile: Profile, may_be_sorted: bool) -> str | N
 
 def _only_rises(profile: Profile) -> bool:
     """Whether the column never falls, and climbs as counters and clocks do: by whole numbers, or by even steps."""
-    if len(profile.values) < 20:
+    if len(profile.values) < 20 or (profile.numbers[1:] < profile.numbers[:-1]).any():
         return False
     steps = np.diff(profile.numbers / 2)
-    if (steps < 0).any():
-        return False
     rises = steps[steps > 0]
     even = np.mean(np.abs(rises - np.median(rises)) <= 0.25 * np.median(rises)) >= 0.8
     return profile.is_since_1970 or bool(_no_sorted_sample(profile) if profile.is_whole else even)
@@ -337,14 +355,14 @@ def _runs_like_a_clock(profile: Profile) -> bool:
 
 def _missing_code(profile: Profile) -> float | None:
     """A lowest or highest value such as -200 or 9999 that stands far apart from all the others."""
-    values, counts = profile.values, profile.counts
+    values = profile.values
     if len(values) == 1 and values[0] <= -99 and values[0] % 1 == 0:
         return float(values[0])
-    if len(values) < 6 or np.abs(values).max() > 1e100:
+    if len(values) < 6 or max(-values[0], values[-1]) > 1e100:
         return None
     low, high = values[0], values[-1]
     nines_low, nines_high = (re.fullmatch(r"-?99+(\.9+)?", f"{value:.10g}") for value in (low, high))
-    if low <= -9 and (nines_low or (low % 1 == 0 and counts[0] > 1)):
+    if low <= -9 and (nines_low or (low % 1 == 0 and profile.counts[0] > 1)):
         spread = values[-1] - values[1] if values[1] < 0 else 0
         if values[1] - low > spread:
             return float(low)

@@ -79,7 +79,7 @@ class Source:
         """The stream in order, in bounded memory: at least one table, each with ROW, and TIME if it has times.
 
         With a schema, the tables have exactly `schema.arrow()`. Without, their columns are provisional: fit to be
-        joined by `pa.concat_tables(promote_options="permissive")` and handed to `infer_schema`.
+        joined by `join_tables` and handed to `infer_schema`.
         """
         survey = self.survey if schema is None or schema.timed else None
         tables = self._tables(schema, survey)
@@ -159,7 +159,7 @@ class Source:
         settings, start, notes = self._settings, self._start, self._notes.of_pass(_ROWS)
         trail: list[Reading] = []
         if schema is None:
-            pieces, columns = self._pieces(notes), ProvisionalColumns(settings, keep_numbers=len(self._origins) == 1)
+            pieces, columns = self._pieces(notes), ProvisionalColumns(settings, is_lone=len(self._origins) == 1)
         else:
             numeric = frozenset(column.name for column in schema.columns if column.kind == "numeric")
             pieces = self._pieces(notes, columns=tuple(column.name for column in schema.columns), numeric=numeric)
@@ -175,12 +175,12 @@ class Source:
                 if surveyed or not survey:
                     trail.append(Reading(mark, surveyed, times.clock if times else None, dict(columns.resolutions)))
             rows = from_numpy(np.arange(piece.first_row, piece.first_row + len(piece.table)))
-            leading = [(pa.field(ROW, pa.int64()), rows)]
+            leading = {ROW: rows}
             if times or (schema and schema.timed):
-                stamps = times(piece) if times else pa.nulls(len(rows), pa.timestamp("us", zone))
-                leading.append((pa.field(TIME, stamps.type), stamps))
-            fields, cells = zip(*leading, *columns(piece), strict=True)
-            table = pa.Table.from_arrays(list(cells), schema=pa.schema(fields))
+                leading[TIME] = times(piece) if times else pa.nulls(len(rows), pa.timestamp("us", zone))
+            fields, cells = columns(piece)
+            fields = [*(pa.field(name, own.type) for name, own in leading.items()), *fields]
+            table = pa.Table.from_arrays([*leading.values(), *cells], schema=pa.schema(fields))
             yield table.filter(table[TIME].is_valid()) if times and table[TIME].null_count else table
 
     def _optional_roles(self) -> Collection[str]:

@@ -42,6 +42,8 @@ def is_list(type_: pa.DataType) -> bool:
 
 def plain(cells: Cells) -> pa.Array:
     """The cells in one piece, without dictionary, run-length or extension wrapping."""
+    if cells.type == pa.string():
+        return whole(cells)
     if pa.types.is_run_end_encoded(cells.type):
         return plain(pc.run_end_decode(cells))
     if isinstance(cells.type, pa.BaseExtensionType):
@@ -58,9 +60,19 @@ def as_text(cells: Cells) -> pa.Array:
     if pa.types.is_nested(array.type):
         return strings(None if cell is None else json.dumps(cell, default=str) for cell in array.to_pylist())
     try:
-        return pc.utf8_trim(array.cast(pa.string()), _PADDING)
+        text = array if array.type == pa.string() else array.cast(pa.string())
+        return text if _is_bare(text) else pc.utf8_trim(text, _PADDING)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         return strings(cell.hex() if isinstance(cell, bytes) else cell and str(cell) for cell in array.to_pylist())
+
+
+def _is_bare(text: pa.Array) -> bool:
+    """Whether all of it is ASCII without spaces. That is far quicker to see than trimming is."""
+    _, offsets, data = text.buffers()
+    if not len(text) or data is None:
+        return True
+    start, end = np.frombuffer(offsets, np.int32, len(text) + 1, 4 * text.offset)[:: len(text)]
+    return bool(np.frombuffer(data, np.int8, end - start, start).min(initial=127) > 32)
 
 
 def without(text: pa.Array, spellings: Iterable[str]) -> pa.Array:

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from ..arrays import Ints
 from ..sources.buffers import to_numpy
+from ..sources.conform import join_tables
 from ..sources.schema import ROW, TIME
 
 
@@ -37,7 +38,7 @@ class Buffer:
 
     def __init__(self, batches: Iterable[pa.Table]) -> None:
         self._batches = iter(batches)
-        self.rows = pa.table({})
+        self.rows = pa.Table.from_arrays([], names=[])
         self.times: Ints = np.empty(0, dtype=np.int64)
         self.passed = Passed()
 
@@ -88,7 +89,7 @@ class Buffer:
     def _read(self) -> bool:
         if (batch := next(self._batches, None)) is None:
             return False
-        self.rows = pa.concat_tables([self.rows, batch], promote_options="permissive") if len(self) else batch
+        self.rows = join_tables([self.rows, batch]) if len(self) else batch
         if batch.schema.get_field_index(TIME) >= 0:
             self.times = np.concatenate([self.times, times_of(batch)])
         return True

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from ..arrays import Ints
 from ..sources.buffers import to_numpy
+from ..sources.conform import join_tables
 from ..sources.schema import ROW, TIME
 from ..wording import counted
 from .buffer import Buffer, Passed, times_of
@@ -44,7 +45,7 @@ class Strays:
     @property
     def rows(self) -> pa.Table | None:
         """The strays, once the stream has been read."""
-        return pa.concat_tables(self._found, promote_options="permissive") if self._found else None
+        return join_tables(self._found) if self._found else None
 
     def __iter__(self) -> Iterator[pa.Table]:
         buffer = self._buffer

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 from driftscope.core.settings import Settings
+from driftscope.core.sources.conform import join_tables
 from driftscope.core.sources.infer import infer_schema
 from driftscope.core.sources.schema import ROW, TIME, Schema
 from driftscope.core.sources.source import open_source
@@ -34,7 +35,7 @@ def read(source, reference_rows=None, **options):
     """Type the source from its first rows, or from all, and read it under that schema."""
     settings = Settings.parse(options)
     opened = open_source(source, settings)
-    provisional = pa.concat_tables(opened.batches(), promote_options="permissive")
+    provisional = join_tables(list(opened.batches()))
     schema = infer_schema(provisional.slice(0, reference_rows), settings)
     table = pa.concat_tables(opened.batches(schema))
     assert table.schema == schema.arrow()

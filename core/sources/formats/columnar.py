@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Iterator
+from functools import cache
 from typing import IO, Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...numerics.threads import thread_count
 from ..limits import FREE_UNPACKED_BYTES, MAX_CELL_BYTES
 from ..names import tidy_names
 from ..pieces import Piece, Request, check_width
@@ -17,6 +19,7 @@ from .expansion import CELL_BYTES, Budget, decoded_bytes
 PIECE_BYTES = 16 * 2**20
 SMALL_FILE_BYTES = 4 * 2**20
 """A smaller file is checked against the limits in a pass of its own, before any of its rows is used."""
+_COLUMN_BYTES = 2**16
 _MOST_ROWS = 2**17
 _MOST_BATCH_BYTES = 2**28
 """What a batch may take if each of its texts is the longest."""
@@ -53,10 +56,15 @@ def _arrow_tables(file: IO[bytes], is_stream: bool) -> Iterator[pa.Table]:
 def sliced(table: pa.Table, budget: Budget | None = None) -> Iterator[pa.Table]:
     """A table in parts of bounded decoded size, at least one."""
     size = budget.spend(table) if budget else sum(map(decoded_bytes, table.columns))
-    if size < 2 * PIECE_BYTES:
+    if size < 2 * (piece := _piece_bytes(table.num_columns)):
         return iter([table])
-    rows = max(len(table) * PIECE_BYTES // size, 1024 if size < 2**18 * len(table) else 16)
+    rows = max(len(table) * piece // size, 1024 if size < 2**18 * len(table) else 16)
     return (table.slice(start, rows) for start in range(0, len(table), rows))
+
+
+def _piece_bytes(columns: int) -> int:
+    """A wide table has larger pieces, since each column of a piece has a cost of its own."""
+    return min(max(PIECE_BYTES, columns * _COLUMN_BYTES), 8 * PIECE_BYTES)
 
 
 def without_ignored(table: pa.Table, request: Request) -> pa.Table:
@@ -72,18 +80,19 @@ def flattened(table: pa.Table) -> pa.Table:
 
     The unnamed index that pandas saves is dropped, unless it holds times; then it is called index.
     """
-    while any(pa.types.is_struct(field.type) for field in table.schema):
+    while any(map(pa.types.is_struct, table.schema.types)):
         table = table.flatten()
     names = {}
-    for position, field in enumerate(table.schema):
-        is_index = re.fullmatch(r"__index_level_\d+__", field.name)
-        if not is_index or pa.types.is_temporal(field.type):
-            names[position] = "index" if is_index else field.name
-    return pa.Table.from_arrays([table.column(position) for position in names], names=tidy_names(names.values()))
+    for position, name in enumerate(table.column_names):
+        is_index = name.startswith("__") and re.fullmatch(r"__index_level_\d+__", name)
+        if not is_index or pa.types.is_temporal(table.field(position).type):
+            names[position] = "index" if is_index else name
+    table = table if len(names) == table.num_columns else table.select(list(names))
+    return table.rename_columns(tidy_names(names.values())).replace_schema_metadata()
 
 
 def read_parquet(entry: Entry, request: Request) -> Iterator[Piece]:
-    with entry.on_disk() as file, _open(file) as parquet:
+    with entry.on_disk(native=True) as file, _open(file) as parquet:
         schema, metadata = parquet.schema_arrow, parquet.metadata
         check_width(len(schema), str(entry))
         groups = [metadata.row_group(group) for group in range(metadata.num_row_groups)]
@@ -95,13 +104,16 @@ def read_parquet(entry: Entry, request: Request) -> Iterator[Piece]:
 
         def tables(size: int) -> Iterator[pa.Table]:
             budget = Budget(str(entry), entry.size)
-            for batch in parquet.iter_batches(size, columns=columns if len(columns) < len(schema) else None):
-                table = pa.Table.from_batches([batch])
+            threads = thread_count() > 1 and unpacked * len(columns) > PIECE_BYTES * len(schema)
+            for table in _parquet_tables(parquet, size, columns if len(columns) < len(schema) else None, threads):
                 for name in (name for name in needed if name in unread):
-                    table = table.add_column(needed.index(name), name, pa.nulls(batch.num_rows))
+                    table = table.add_column(needed.index(name), name, pa.nulls(len(table)))
                 yield from sliced(without_ignored(flattened(table), request), budget)
 
-        size = min(max(PIECE_BYTES // max(unpacked // max(rows, 1), CELL_BYTES * len(schema), 1), 1), _MOST_ROWS)
+        piece = _piece_bytes(len(schema))
+        size = min(max(piece // max(unpacked // max(rows, 1), CELL_BYTES * len(schema), 1), 1), _MOST_ROWS)
+        if rows < 2 * size:
+            size = max(rows, 1)
         if (key := ("widest row", entry, *columns)) not in request.memo:
             request.memo[key] = widest = _widest_row(file, parquet, unread | (set(schema.names) - set(needed)), entry)
             if entry.size < SMALL_FILE_BYTES and widest * rows > FREE_UNPACKED_BYTES:
@@ -110,6 +122,13 @@ def read_parquet(entry: Entry, request: Request) -> Iterator[Piece]:
             yield Piece(table, {"format": "Parquet"})
         if not rows:
             yield Piece(flattened(pa.Table.from_batches([], schema)), {"format": "Parquet"})
+
+
+def _parquet_tables(parquet: Any, size: int, columns: list[str] | None, threads: bool) -> Iterator[pa.Table]:
+    """Of at most so many rows. In batches, every column holds a page and a dictionary at once; read whole, only one."""
+    if 0 < parquet.metadata.num_rows <= size and columns != []:
+        return iter([parquet.read(columns, use_threads=threads)])
+    return (pa.Table.from_batches([batch]) for batch in parquet.iter_batches(size, None, columns, threads))
 
 
 def _open(file: IO[bytes], **options: Any) -> Any:
@@ -123,7 +142,7 @@ def _widest_row(file: IO[bytes], parquet: Any, unread: set[str], entry: Entry) -
     metadata, widest = parquet.metadata, 1
     leaves = {at: leaf for at, leaf in enumerate(parquet.schema) if leaf.path not in unread}
     leaves = {at: leaf for at, leaf in leaves.items() if leaf.max_repetition_level or "BYTE" in leaf.physical_type}
-    coded = _open(file, metadata=metadata, read_dictionary=[leaf.path for leaf in leaves.values()])
+    coded = cache(lambda: _open(file, metadata=metadata, read_dictionary=[leaf.path for leaf in leaves.values()]))
     for number in range(metadata.num_row_groups):
         group, row = metadata.row_group(number), 0
         for at, leaf in leaves.items():
@@ -136,7 +155,7 @@ def _widest_row(file: IO[bytes], parquet: Any, unread: set[str], entry: Entry) -
             elif not any("DICTIONARY" in encoding for encoding in chunk.encodings):
                 longest = chunk.total_uncompressed_size // max(chunk.num_values, 1)
             elif longest * chunk.num_values > PIECE_BYTES:
-                longest = _longest_entry(coded, number, at) or longest
+                longest = _longest_entry(coded(), number, at) or longest
             row += (CELL_BYTES + longest) * chunk.num_values // max(group.num_rows, 1)
         widest = max(widest, row)
     Budget(str(entry), entry.size).add(widest)

@@ -146,9 +146,10 @@ class BlockParser:
         table = None if self._dialect.irregular or block.unfinished else self._parse_regular(block.data)
         if table is None:
             table = self._parse_ragged(block)
-        table = data_rows(table, block.is_last, self._where, self._notes).select(self._needed)
+        table = data_rows(table, block.is_last, self._where, self._notes)
+        table = table if table.num_columns == len(self._needed) else table.select(self._needed)
         self._rows += len(table)
-        for position, field in enumerate(table.schema):
+        for position, field in enumerate(table.schema if self._dialect.comma_columns else ()):
             if field.name in self._dialect.comma_columns and field.type == pa.string():
                 table = table.set_column(position, field, with_decimal_point(as_text(table.column(position))))
         return table
@@ -170,7 +171,7 @@ class BlockParser:
     def _with_arrow(self, data: bytes, columns: list[str], numeric: set[str]) -> pa.Table:
         dialect, share = self._dialect, max(2**20, 2**12 * len(columns))
         use_threads = len(data) > share and thread_count() > 1
-        return csv.read_csv(
+        table = csv.read_csv(
             pa.BufferReader(data),
             csv.ReadOptions(column_names=dialect.layout.names, block_size=share, use_threads=use_threads),
             csv.ParseOptions(
@@ -187,6 +188,7 @@ class BlockParser:
                 check_utf8=False,
             ),
         )
+        return table.combine_chunks()
 
     def _parse_ragged(self, block: Block) -> pa.Table:
         dialect = self._dialect

@@ -12,6 +12,8 @@ from ..pieces import Place, Request
 
 FIRST_CHUNK_BYTES = 2**20
 CHUNK_BYTES = 4 * 2**20
+_LINES_A_CHUNK = 1_000
+"""Long lines make chunks up to eight times as large, since each column of a chunk has a cost of its own."""
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -51,11 +53,14 @@ class Decoder:
         self._stream, self._where, self._notes = stream, where, request.notes
         self._given = request.settings.encoding
         self.encoding = self._given or "utf-8"
+        self._size = CHUNK_BYTES
         self._rest = b""
         """What has been read past the last line end."""
 
     def __iter__(self) -> Iterator[Chunk]:
         start = self._stream.read(FIRST_CHUNK_BYTES)
+        line = len(start) // max(start.count(b"\n"), start.count(b"\r"), 1)
+        self._size = CHUNK_BYTES * min(max(line * _LINES_A_CHUNK // 2**22, 1), 8)
         given_wide = self.encoding if self.encoding.startswith(("utf-16", "utf-32")) else None
         if wide := wide_encoding(start) or given_wide:
             self.encoding = wide
@@ -82,8 +87,8 @@ class Decoder:
             place = Place(self._stream.tell(), self.encoding) if is_clean else None
 
     def _read_lines(self) -> bytes:
-        chunk = self._stream.read(CHUNK_BYTES)
-        return chunk + self._stream.readline(2**16)
+        chunk = self._stream.read(self._size)
+        return chunk + self._stream.readline(2**20)
 
     def _by_lines(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
         self._rest = b""

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import os
 import shutil
 import tempfile
 import zipfile
@@ -51,11 +52,15 @@ class Entry:
             yield io.BufferedReader(_Bounded(stream, self, packed))
 
     @contextmanager
-    def on_disk(self) -> Iterator[IO[bytes]]:
-        """The bytes as a file that allows seeking: a temporary copy, if they are packed."""
+    def on_disk(self, native: bool = False) -> Iterator[IO[bytes]]:
+        """The bytes as a file that allows seeking: a temporary copy, if they are packed.
+
+        Arrow reads a `native` file without the interpreter's lock.
+        """
         with self.path.open("rb") as file:
             if self.member is None and not _codec(file.peek(8)):
-                yield file
+                with pa.OSFile(os.fsencode(self.path)) if native else file as opened:
+                    yield opened
                 return
         with tempfile.TemporaryFile() as copy, self.open() as stream:
             shutil.copyfileobj(stream, copy)

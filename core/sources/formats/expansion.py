@@ -23,11 +23,13 @@ class Budget:
     def spend(self, table: pa.Table) -> int:
         """Count some rows, and return their size."""
         before = self._total
-        for name, cells in zip(table.column_names, table.columns, strict=True):
-            size = decoded_bytes(cells)
+        varying = [at for at, type_ in enumerate(table.schema.types) if not pa.types.is_primitive(type_)]
+        for at in varying:
+            size = decoded_bytes(table.column(at))
             if size > LONG_CELL_BYTES * len(table):
-                self._add_long(name, size)
+                self._add_long(table.field(at).name, size)
             self.add(size)
+        self.add(CELL_BYTES * len(table) * (table.num_columns - len(varying)))
         return self._total - before
 
     def _add_long(self, name: str, size: int) -> None:

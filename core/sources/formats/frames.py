@@ -84,13 +84,18 @@ def _shared_texts(values: Any) -> pa.Array | None:
     return pa.DictionaryArray.from_arrays(pa.array(codes, pa.int32()), strings(texts))
 
 
+def _is_column(values: Any) -> bool:
+    return (isinstance(values, np.ndarray) or hasattr(values, "iloc")) and values.ndim == 1
+
+
 def _array(values: Any) -> pa.Array:
     """A column in its own type or, where it mixes types, as text."""
     if isinstance(values, pa.Array | pa.ChunkedArray):
         return values
-    if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype == np.float64:
-        return pa.array(values, from_pandas=True)
-    dtype = str(getattr(values, "dtype", ""))
+    own = getattr(values, "dtype", "")
+    if isinstance(own, np.dtype) and own.kind in "fiu" and own.isnative and own.itemsize <= 8 and _is_column(values):
+        return pa.array(values if isinstance(values, np.ndarray) else values.to_numpy(), from_pandas=True)
+    dtype = str(own)
     if dtype.startswith("period"):
         values = values.dt.to_timestamp()
     elif dtype.startswith("Sparse"):

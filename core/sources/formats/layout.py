@@ -187,7 +187,7 @@ def table_of(rows: Sequence[Sequence[str]], names: Sequence[str]) -> pa.Table:
 def blank_rows(table: pa.Table) -> Bools:
     """The rows without a value in any column."""
     blank = np.ones(len(table), bool)
-    for cells in sorted(table.columns, key=lambda cells: (cells.type == pa.string(), cells.null_count)):
+    for cells in table.itercolumns():
         if cells.type == pa.string():
             blank &= to_numpy(pc.binary_length(pc.ascii_trim(cells, " \t\0\x1a"))) == 0
         else:
