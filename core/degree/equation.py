@@ -32,8 +32,9 @@ def drift_degree(
     """
     width = 0 if columns is None else int(columns.max(initial=-1)) + 1
     overall, by_component, by_column = 0.0, {}, np.zeros(width)
-    for component in np.unique(components).tolist():
-        rows, known = window[components == component], training[training_components == component]
+    for component in np.bincount(components).nonzero()[0].tolist():
+        rows = window.take((components == component).nonzero()[0], axis=0)
+        known = training.take((training_components == component).nonzero()[0], axis=0)
         share = len(rows) / len(window)
         by_component[component] = energy_degree(rows, known) if len(known) else 1.0
         overall += share * by_component[component]

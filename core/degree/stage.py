@@ -1,16 +1,20 @@
 """The last stage of a window: how well the model's training rows cover it, before and after adaptation."""
 
+import math
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..contract.features import Features
 from ..contract.stage import Output, Stage, Work
 from ..features.space import context_dimensions
 from ..mixture.clustering import Clustering
+from ..mixture.stage import COMPONENTS
 from ..numerics.sampling import sample_rows
+from ..sources.buffers import from_numpy, strings, to_numpy
 from ..store.part import Part
 from ..store.summary import Measures
 from .equation import Degree, drift_degree
@@ -19,14 +23,16 @@ MOST_ROWS = 1000
 """Of a larger window or training set, a seeded sample of this size is compared."""
 
 DEGREES = pa.schema([("column", pa.string()), ("degree", pa.float64()), ("mean", pa.float64())])
+_COMPONENTS = pa.schema([*COMPONENTS, ("degree", pa.float64()), ("drifting", pa.int64())])
 
 
 class DegreeStage(Stage):
     name = "degree"
+    _dimensions: tuple[Ints | slice, Ints] | None = None
 
     def fit(self, work: Work) -> Output:
         self.reference = Part({"matrix": self._sample(work.features.matrix, work)})
-        return self._output(work, None, Measures())
+        return self._output(work, None, None)
 
     def step(self, work: Work) -> Output:
         before = after = self.reference.arrays["matrix"]
@@ -40,47 +46,68 @@ class DegreeStage(Stage):
                 after = before if unchanged else self._sample(output.training.after, work)
 
         features, clustering, merged = work.features, work.product(Clustering), work.product(Clustering).after
-        chosen = sample_rows(len(features), MOST_ROWS, self.context.rng(self.name, work.window.number))
-        rows = features.matrix[chosen]
-        position = {name: index for index, name in enumerate(self._columns)}
-        columns = np.array([position[features.variables[origin].source] for origin in features.origins])
-        timeless = np.flatnonzero(~context) if (context := context_dimensions(features)).any() else slice(None)
-        rows, columns = rows[:, timeless], columns[timeless]
+        chosen = self._chosen(len(features), self.name, work)
+        timeless, columns = self._timeless(features)
+        rows = features.matrix[chosen][:, timeless]
         degree = later = drift_degree(
             rows, clustering.labels[chosen], before[:, timeless], clustering.assign(before), columns
         )
         if after is not before or merged is not clustering:
             later = drift_degree(rows, merged.labels[chosen], after[:, timeless], merged.assign(after))
-        return self._output(work, degree, Measures(degree=degree.overall, degree_after=later.overall))
+        return self._output(work, degree, later)
 
-    @property
+    def _timeless(self, features: Features) -> tuple[Ints | slice, Ints]:
+        """The dimensions that do not only tell the time, and the column of each. They are the same in every window."""
+        if self._dimensions is None:
+            position = {name: index for index, name in enumerate(self._columns)}
+            columns = np.array([position[features.variables[origin].source] for origin in features.origins])
+            timeless = np.flatnonzero(~context) if (context := context_dimensions(features)).any() else slice(None)
+            self._dimensions = timeless, columns[timeless]
+        return self._dimensions
+
+    @cached_property
     def _columns(self) -> list[str]:
         return [column.name for column in self.context.schema.with_role("feature")]
 
-    def _sample(self, matrix: Floats, work: Work) -> Floats:
-        return matrix[sample_rows(len(matrix), MOST_ROWS, self.context.rng("training sample", work.window.number))]
+    @cached_property
+    def _names(self) -> pa.Array:
+        return strings(self._columns)
 
-    def _output(self, work: Work, degree: Degree | None, measures: Measures) -> Output:
+    def _chosen(self, rows: int, purpose: str, work: Work) -> Ints | slice:
+        if rows <= MOST_ROWS:
+            return slice(None)
+        return sample_rows(rows, MOST_ROWS, self.context.rng(purpose, work.window.number))
+
+    def _sample(self, matrix: Floats, work: Work) -> Floats:
+        return matrix[self._chosen(len(matrix), "training sample", work)].copy()
+
+    def _output(self, work: Work, degree: Degree | None, later: Degree | None) -> Output:
         means = _means(work.features)
         names = self._columns
         degrees = np.zeros(len(names))
         components = work.outputs["mixture"].tables["components"]
-        ids = components["component"].to_pylist()
+        ids = to_numpy(components["component"]).tolist()
         by_component = {}
         if degree is not None:
             degrees[: len(degree.by_column)], by_component = degree.by_column, degree.by_component
         flags = work.outputs["drift"].per_row.get("carries_drift") if "drift" in work.outputs else None
-        carrying = (
-            work.product(Clustering).labels[np.asarray(flags, dtype=bool)]
-            if flags is not None
-            else work.product(Clustering).labels[:0]
+        labels = work.product(Clustering).labels
+        carrying = labels[:0] if flags is None else labels[np.asarray(flags, dtype=bool)]
+        further = (
+            _floats([by_component.get(c) for c in ids]),
+            from_numpy(np.bincount(carrying, minlength=ids[-1] + 1)[ids]),
         )
-        components = components.append_column("degree", pa.array([by_component.get(c) for c in ids], pa.float64()))
-        components = components.append_column("drifting", pa.array(np.bincount(carrying, minlength=ids[-1] + 1)[ids]))
+        components = pa.Table.from_arrays([*components.columns, *further], schema=_COMPONENTS)
         values = [means.get(name) for name in names]
+        by_column = pa.Table.from_arrays([self._names, from_numpy(degrees), _floats(values)], schema=DEGREES)
         return Output(
-            measures=measures | Measures(feature_degrees=degrees.round(6).tolist(), feature_means=values),
-            tables={"components": components, "degrees": pa.table([names, degrees, values], schema=DEGREES)},
+            measures=Measures(
+                degree=degree and degree.overall,
+                degree_after=later and later.overall,
+                feature_degrees=degrees.round(6).tolist(),
+                feature_means=values,
+            ),
+            tables={"components": components, "degrees": by_column},
         )
 
     def save(self) -> Mapping[str, Part]:
@@ -90,13 +117,19 @@ class DegreeStage(Stage):
         self.reference = parts["reference"]
 
 
+def _floats(values: list[float | None]) -> pa.Array:
+    numbers = np.array(values, np.float64)
+    return from_numpy(numbers, ~np.isnan(numbers))
+
+
 def _means(features: Features) -> dict[str, float]:
     """A number's mean in its own units; for a category, the share of the reference's commonest value."""
+    plain = (features.values.sum(axis=0) / len(features)).tolist()
     means = {}
-    for index, variable in enumerate(features.variables):
-        values = features.values[:, index]
-        known = values[~missing] if (missing := np.isnan(values)).any() else values
+    for variable, values, mean in zip(features.variables, features.values.T, plain, strict=True):
+        known = values[~np.isnan(values)] if math.isnan(mean) else values
         if len(known) and not variable.derived:
-            with np.errstate(over="ignore"):
-                means[variable.source] = float(known.mean() if variable.categories is None else (known == 0).mean())
+            if variable.categories is not None:
+                mean = np.count_nonzero(known == 0) / len(known)
+            means[variable.source] = float(known.mean() if math.isnan(mean) else mean)
     return means

@@ -1,7 +1,6 @@
 """A window's whole result: the tests, the blame, the sentences and the figures."""
 
 from collections.abc import Collection, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,22 +8,27 @@ import pyarrow as pa
 
 from ..arrays import Bools, Floats
 from ..contract.features import Variable
-from ..features.rounding import Levels
+from ..features.rounding import Levels, may_have_levels
+from ..numerics.threads import Aside
+from ..sources.buffers import from_numpy, strings
+from ..store.part import Part
 from ..store.summary import Measures
 from ..wording import percent
 from .blame import Blame, assign_blame
 from .detector import SMALLEST_P, Detector, TestResults
 from .figures import Figures
+from .fitting import VERSION, DetectorFit
+from .packing import pack, unpack
 from .pictures import PictureChange, picture_change
 from .reasons import Reasons
 from .reference import ReferenceSample
-from .row_scores import RowScorer, drifting_rows
+from .row_scores import drifting_rows, row_scores
 from .row_statistics import Test
 from .tables import COLUMNS
 
 MOST_EXPLAINED = 30
 """So many columns get their sentences in the table."""
-THREADED_CELLS = 500_000
+THREADED_CELLS = 200_000
 """From this size of window on, the figures are computed in a second thread."""
 IN_OWN_UNITS = ("mean", "reference_mean", "wasserstein")
 
@@ -50,8 +54,12 @@ class Assessor:
         reference: ReferenceSample,
         min_effect: float,
         rng: np.random.Generator,
+        saved: Part | None = None,
     ) -> None:
-        """`outputs` names the columns that the user's model wrote."""
+        """`outputs` names the columns that the user's model wrote.
+
+        `saved` is the `part` of an earlier assessor of this reference. Nothing is fitted if it is still valid.
+        """
         self.context = [variable.source for variable in variables if variable.context]
         self.images = [one.source for one in variables if one.derived and one.name == f"{one.source}: sharpness"]
         is_output = np.array([variable.source in outputs for variable in variables])
@@ -61,15 +69,25 @@ class Assessor:
         """The variables to test, the inputs first; None if that is all of them as they come."""
         if self.watched is not None:
             variables, reference = tuple(variables[at] for at in self.watched), reference.of_variables(self.watched)
+        ordered = np.sort(reference.values, axis=1)
         numbers = (index for index, one in enumerate(variables) if one.categories is None and not one.derived)
-        levels = {index: Levels.of(reference.values[index]) for index in numbers}
+        levels = {index: Levels.of(ordered[index]) for index in numbers if may_have_levels(ordered[index])}
         self.levels = {index: own for index, own in levels.items() if len(own.values)}
         ends = self._denoised(np.array([reference.lowest, reference.highest]))
-        values = np.ascontiguousarray(self._denoised(reference.values.T).T)
-        reference = replace(reference, values=values, lowest=ends[0], highest=ends[1])
-        self.detector = Detector(variables, len(inputs), reference, min_effect, rng)
-        self.figures = Figures(reference, self.detector.ordered, self.detector.model.categorical)
-        self.scorer = RowScorer(self.detector)
+        if (values := self._denoised(given := reference.values.T)) is not given:
+            reference = replace(reference, values=np.ascontiguousarray(values.T))
+            ordered = np.sort(reference.values, axis=1)
+        reference = replace(reference, lowest=ends[0], highest=ends[1])
+        categorical = np.array([variable.categories is not None for variable in variables], dtype=bool)
+        terms = [VERSION, min_effect]
+        if saved is None or saved.meta["terms"] != terms:
+            saved = pack(DetectorFit.of(categorical, len(inputs), reference, ordered, min_effect, rng), terms=terms)
+        self.part = saved
+        fit = unpack(DetectorFit, saved)  # Even a fresh fit, so that a run which resumes has its arrays laid out alike.
+        self.detector = Detector(variables, len(inputs), reference, ordered, min_effect, fit)
+        self.figures = Figures(reference, ordered, categorical)
+        self._derived = np.array([variable.derived for variable in variables], bool)
+        self._sources = np.unique([variable.source for variable in variables], return_inverse=True)[1]
 
     def assess(
         self,
@@ -88,16 +106,16 @@ class Assessor:
         """
         values = self._denoised(values if self.watched is None else values[:, self.watched])
         detector, tested = self.detector, values[skip:]
-        with ThreadPoolExecutor(1) as pool:
-            beside = pool.submit(self.figures.of, values) if values.size >= THREADED_CELLS else None
-            results = detector.check(tested, rng, {column: rows[skip:] for column, rows in (sketches or {}).items()})
-            scores = self.scorer.score(values, results.rows)
-            blame = assign_blame(detector, results, alpha)
-            carries = np.zeros(len(values), bool)
-            carries[skip:] = drifting_rows(detector, results, blame, tested, scores[skip:])
+        beside = Aside(self.figures.of, values) if values.size >= THREADED_CELLS else None
+        results = detector.check(tested, rng, {column: rows[skip:] for column, rows in (sketches or {}).items()})
+        scores = row_scores(detector, values, results.rows)
+        blame = assign_blame(detector, results, alpha)
+        carries = np.zeros(len(values), bool)
+        carries[skip:] = drifting_rows(detector, results, blame, tested, scores[skip:])
         figures = self.figures.of(values) if beside is None else beside.result()
 
-        cells = cells and cells.slice(skip)
+        if cells is not None and skip:
+            cells = cells.slice(skip)
         reasons = Reasons(detector, results, blame, cells)
         most_blamed: dict[str, int] = {}  # the source columns in order of blame, each with its most blamed variable
         for index in blame.order.tolist():
@@ -133,6 +151,7 @@ class Assessor:
             held_out_alarm_rate=held_out.rate(alpha),
             held_out_windows=len(held_out.log_p),
             reference_rows=detector.reference.rows,
+            reference_changed=False,
         )
         columns = self._columns(figures, blame, most_blamed, sentences)
         return Assessment(measures, columns, carries, scores, results, long_enough)
@@ -161,34 +180,30 @@ class Assessor:
         self, figures: dict[str, Floats], blame: Blame, most_blamed: dict[str, int], sentences: dict[str, list[str]]
     ) -> pa.Table:
         """A source column with several variables takes the figures of the one that is most to blame."""
-        variables, shown = self.detector.variables, np.array(list(most_blamed.values()), np.intp)
-        least = dict.fromkeys(most_blamed, 0.0)
-        for variable, log_p in zip(variables, blame.log_p.tolist(), strict=True):
-            least[variable.source] = min(least[variable.source], log_p)
-        p_values = np.maximum(np.exp(list(least.values())), SMALLEST_P)
-        derived = np.array([variables[index].derived for index in shown], bool)
-        stacked = np.array(list(figures.values()))[:, shown]
-        stacked[np.isinf(stacked) | np.outer([name in IN_OWN_UNITS for name in figures], derived)] = np.nan
-        cells = pa.array(stacked.ravel(), from_pandas=True)
-        described = {name: cells.slice(at * len(shown), len(shown)) for at, name in enumerate(figures)}
-        tests = [Test(self.detector.test[blame.leads[i][0]]).name.lower() if i in blame.leads else None for i in shown]
-        table = {
-            "column": list(most_blamed),
-            "rank": np.arange(1, len(shown) + 1, dtype=np.int32),
-            "drifted": blame.drifted[shown],
-            "p_value": p_values,
-            "evidence": np.abs(np.log10(p_values)),
-            "test": tests,
-            "reason": [" ".join(sentences.get(source, ())) or None for source in most_blamed],
-        }
-        lines = pa.table(table | described, schema=COLUMNS)
-        untested = [
-            {"column": name, "rank": rank, "drifted": False, "p_value": 1.0, "evidence": 0.0}
-            for rank, name in enumerate(self.context, len(shown) + 1)
+        shown, names = np.array(list(most_blamed.values()), np.intp), [*most_blamed, *self.context]
+        tested, least = slice(len(shown)), np.zeros(len(self._sources))
+        np.minimum.at(least, self._sources, blame.log_p)
+        drifted, numbers = np.zeros(len(names), bool), np.full((2 + len(figures), len(names)), np.nan)
+        drifted[tested], numbers[0] = blame.drifted[shown], 1
+        numbers[0, tested] = np.maximum(np.exp(least[self._sources[shown]]), SMALLEST_P)
+        numbers[1] = np.abs(np.log10(numbers[0]))
+        described = np.array(list(figures.values()))[:, shown]
+        described[np.array([name in IN_OWN_UNITS for name in figures])[:, None] & self._derived[shown]] = np.nan
+        numbers[2:, tested] = described
+        cells = from_numpy(numbers.ravel(), np.isfinite(numbers).ravel())
+        p_value, evidence, *further = (cells.slice(at * len(names), len(names)) for at in range(len(numbers)))
+        tests = {at: Test(self.detector.test[leads[0]]).name.lower() for at, leads in blame.leads.items()}
+        nulls = pa.nulls(len(names), pa.string())
+        columns = [
+            strings(names),
+            from_numpy(np.arange(1, len(names) + 1, dtype=np.int32)),
+            from_numpy(drifted),
+            p_value,
+            evidence,
+            strings(tests.get(most_blamed.get(name, -1)) for name in names) if tests else nulls,
+            strings(" ".join(sentences.get(name, ())) or None for name in names) if sentences else nulls,
         ]
-        return (
-            pa.concat_tables([lines, pa.Table.from_pylist(untested, COLUMNS)]).combine_chunks() if untested else lines
-        )
+        return pa.Table.from_arrays(columns + further, schema=COLUMNS)
 
 
 def _doubt(long_enough: bool, results: TestResults, alpha: float) -> str | None:

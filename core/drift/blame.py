@@ -6,6 +6,7 @@ the window looks most usual. That rise, plus what the variable's own tests found
 """
 
 from dataclasses import dataclass, field
+from statistics import median
 
 import numpy as np
 
@@ -136,12 +137,12 @@ def _largest(results: TestResults, values: Floats, size: int) -> Floats:
 
 def _excess_surprise(detector: Detector, results: TestResults) -> Floats:
     """The log-likelihood by which each modelled variable fits the rest of its rows worse than it used to."""
-    known = ~np.isnan(results.rows.values[detector.model.modelled])
-    excess = ((results.rows.reading.surprise - detector.usual_surprise[:, None]) * known).sum(axis=1)
-    residuals = results.inflation[detector.statistics.test == Test.RESIDUAL]
+    known = ~results.rows.missing[detector.model.modelled]
+    excess = ((results.rows.reading.surprise - detector.fit.usual_surprise[:, None]) * known).sum(axis=1)
+    residuals = results.inflation[detector.statistics.of_test(Test.RESIDUAL)].tolist()
     # As in the tests, no more rows count than the smallest effect allows.
     surplus = known.shape[1] / most_rows(detector.min_effect)
-    return np.maximum(excess, 0) / max(np.median(residuals) if len(residuals) else 1, surplus)
+    return np.maximum(excess, 0) / max(median(residuals or [1]), surplus)
 
 
 def _follows(detector: Detector, results: TestResults, variable: int, drifted: Bools, limit: float) -> bool:
@@ -168,7 +169,7 @@ def _leads(results: TestResults, variable: int, limit: float) -> list[int]:
         return [int(mine[0])]
     telling = telling[np.abs(results.z[telling]) >= WORTH_TELLING * np.abs(results.z[telling]).max()]
     telling = telling[np.argsort((results.test[telling] == Test.CATEGORY) & (results.z[telling] < 0), kind="stable")]
-    best = {results.test[finding]: int(finding) for finding in telling[::-1]}
+    best = dict(zip(results.test[telling[::-1]].tolist(), telling[::-1].tolist(), strict=True))
     return [best[test] for test in PLAINEST_FIRST if test in best]
 
 
@@ -199,11 +200,12 @@ def _kind(detector: Detector, results: TestResults, lead: int, limit: float, cod
 
 
 def grown_value(before: Floats, now: Floats) -> GrownValue | None:
-    """The value whose share grew most clearly, if the column still holds the reference's few values."""
+    """The value whose share grew most clearly, if the column still holds the few values of the sorted `before`."""
     before, now = before[~np.isnan(before)], now[~np.isnan(now)]
-    values, counts = np.unique(before, return_counts=True)
-    if not len(now) or not 2 <= len(values) <= min(MOST_VALUES, len(before) / ROWS_A_VALUE):
+    distinct = 1 + np.count_nonzero(before[1:] != before[:-1])
+    if not len(now) or not 2 <= distinct <= min(MOST_VALUES, len(before) / ROWS_A_VALUE):
         return None
+    values, counts = np.unique(before, return_counts=True)
     shares, expected = (now == values[:, None]).mean(axis=1), counts / len(before)
     if shares.sum() < 1 - MOST_UNKNOWN or (len(values) > 2 and shares.max() >= STUCK > expected.max() + STUCK_RISE):
         return None

@@ -12,15 +12,14 @@ from ..contract.features import Variable
 from ..numerics.sampling import sample_rows, sample_runs
 from .calibration import NullDistribution
 from .energy import EnergyDistance
+from .fitting import DetectorFit
 from .held_out import FEWEST_WINDOWS, HeldOutTrial, HeldOutWindows
-from .joint import EnergyTest
-from .model import ReferenceModel, Rows
-from .moments import known_means
+from .model import HeldOutRows, Rows
 from .new_content import Gathering, find_gathering
 from .point_masses import CHOICES, PointMassTest
 from .reference import WINDOW_CELLS, ReferenceSample, row_limit
-from .row_statistics import NONE, NOVELTY_MARGIN, RISES, RowStatistics, Test, among
-from .wild_values import WildValueTest
+from .row_statistics import NONE, NOVELTY_MARGIN, RISES, Test, among
+from .scores import Scores
 
 SMALLEST_P = 1e-300
 FEWEST_ROWS = 100
@@ -29,8 +28,6 @@ GROWN_Z = 3
 WEIGHTS = {Test.RESIDUAL: 8, Test.MEAN: 4, Test.CATEGORY: 4, Test.SPREAD: 2, Test.MISSING: 2, Test.WILD: 2}
 WEIGHTS |= {Test.CONTENT: 16}
 """Parts of alpha; the other families get one each. Most goes to the shifts, which are common and hard to see."""
-_COVERED = 0.99
-"""So large a share of the held-out reference rows sets the usual novelty. The rest may be outliers."""
 
 
 @dataclass(frozen=True)
@@ -81,28 +78,19 @@ class Detector:
         variables: tuple[Variable, ...],
         inputs: int,
         reference: ReferenceSample,
+        ordered: Floats,
         min_effect: float,
-        rng: np.random.Generator,
+        fit: DetectorFit,
     ) -> None:
         """The first so many variables are `inputs`. The rest are the outputs of the user's model, and explain none."""
         self.variables, self.inputs, self.reference, self.min_effect = variables, inputs, reference, min_effect
-        self.ordered = np.sort(reference.values, axis=1)
-        categorical = np.array([variable.categories is not None for variable in variables], dtype=bool)
-        self.model, self.held_out = ReferenceModel.fit(
-            categorical, inputs, reference.values, self.ordered, min_effect, rng
-        )
-        model = self.model
-        self.statistics = RowStatistics(model, self.held_out, self.ordered, rng)
-        seen = Rows(model, reference.values)
-        self.calibration = NullDistribution(model, self.statistics, self.held_out, seen, min_effect)
-        self.masses = PointMassTest(model, self.ordered, self.calibration.dependent)
-        self.wild = WildValueTest(
-            self.ordered[model.varied], reference.lowest[model.varied], reference.highest[model.varied]
-        )
-        self.energy = EnergyTest(model, seen, self.calibration.dependent, min_effect, rng)
+        model = self.model = fit.model
+        self.ordered, self.fit, self.statistics, self.wild = ordered, fit, fit.statistics, fit.wild
+        self.held_out = HeldOutRows(model, reference.values)
+        self.calibration = NullDistribution(fit.statistics, fit.null, min_effect)
+        self.masses = PointMassTest(model, ordered, fit.modal_shares)
+        self.anchors = fit.energy.reference(self.held_out)
 
-        self.usual_surprise = self.held_out.reading.surprise.mean(axis=1)
-        self.usual_novelty = np.quantile(self.held_out.reading.novelty, _COVERED)
         numbers = len(model.varied)
         last = {variable.source: index for index, variable in enumerate(variables)}
         images = [last[column] for column in reference.sketches]
@@ -125,23 +113,27 @@ class Detector:
         """
         statistics, calibration, varied = self.statistics, self.calibration, self.model.varied
         sample = sample_runs if calibration.dependent else sample_rows
-        values = np.ascontiguousarray(window[sample(len(window), row_limit(WINDOW_CELLS, window.shape[1]), rng)].T)
+        kept = sample(len(window), row_limit(WINDOW_CELLS, window.shape[1]), rng)
+        complete = len(kept) == len(window)
+        values = np.ascontiguousarray(window.T) if complete else window.T.take(kept, axis=1)
         rows = Rows(self.model, values)
         span = min(values.shape[1], self.reference.span(len(window)))
-        scores, known = statistics.score(rows)
-        count, mean = known_means(scores, known)
-        mean[statistics.test == Test.MISSING] = np.isnan(window).mean(axis=0)
+        idle = calibration.idle_tests(rows)
+        totals = Scores(statistics, rows).totals(idle, calibration.tests_in_spells).take(0)
+        count, mean, levels = totals.count, totals.mean, totals.levels
+        if not complete:
+            mean[statistics.of_test(Test.MISSING)] = [np.count_nonzero(np.isnan(one)) / len(one) for one in window.T]
         tau, freedom = calibration.noise(span)
-        tau = calibration.with_spells(tau, scores)
-        levels, held_out = statistics.pairs.terms(rows).mean(axis=1), self.trial.at(span)
+        tau, held_out = calibration.with_spells(tau, totals), self.trial.at(span)
         z = calibration.z_scores(count, mean, tau, freedom, levels) / held_out.divisors[statistics.test]
-        z[among(statistics.test, calibration.idle_tests(rows))] = 0
+        z[among(statistics.test, idle)] = 0
 
-        weights = calibration.mass_weights(tau, values.shape[1])
-        masses = self.masses.check(np.sort(values[varied], axis=1), span, *weights)
+        ordered = values[varied]
+        ordered.sort(axis=1)
+        masses = self.masses.check(ordered, span, *calibration.mass_weights(tau, *values.shape))
         lowest, highest = (extreme.reduce(window, axis=0)[varied] for extreme in (np.fmin, np.fmax))
         wildest, wild_z = self.wild.check(lowest, highest, len(window))
-        energy, energy_z = self.energy.check(rows, span, rng)
+        energy, energy_z = self.fit.energy.check(self.anchors, rows, span, rng)
         gatherings = {
             column: find_gathering(known, sketches[column], calibration.dependent, rng) if sketches else Gathering()
             for column, known in self.reference.sketches.items()
@@ -167,7 +159,7 @@ class Detector:
             levels=levels,
             held_out=held_out,
             rows=rows,
-            complete=values.shape[1] == len(window),
+            complete=complete,
             uncovered=self.uncovered(rows),
             energy=energy,
             gatherings=gatherings,
@@ -180,7 +172,7 @@ class Detector:
 
     def uncovered(self, rows: Rows) -> Bools:
         """The rows that are stranger than 99% of the reference's, or have a value outside its range or categories."""
-        return (rows.reading.novelty > self.usual_novelty + NOVELTY_MARGIN) | rows.outside.any(axis=(0, 1))
+        return (rows.reading.novelty > self.fit.usual_novelty + NOVELTY_MARGIN) | rows.outside.any(axis=(0, 1))
 
     def score(self, results: TestResults, finding: int, rows: Rows) -> Floats:
         """Each row's part in a statistic, a point mass or a wild value."""
@@ -190,12 +182,13 @@ class Detector:
             variable = results.variable[finding]
             at = int(self.model.varied.searchsorted(variable))
             return self.wild.are_wild(at, rows.values[variable], results.mark[finding]).astype(np.float32)
-        return self.statistics.score_one(finding, rows)
+        family = self.statistics.family(slice(finding, finding + 1))
+        return Scores(self.statistics, rows).of(family)[0].astype(np.float32)
 
     def reweighed(self, results: TestResults) -> Floats:
         """The statistics' z-scores once the part that other proportions of the regimes would cause is taken out."""
         calibration, size = self.calibration, len(self.statistics.test)
-        change = calibration.by_regime @ (results.rows.reading.membership.mean(axis=1) - calibration.proportions)
+        change = self.fit.null.by_regime @ (results.rows.reading.membership.mean(axis=1) - self.fit.null.proportions)
         mean = results.observed[:size] - change
         mean[calibration.shares] = np.clip(mean[calibration.shares], 0, 1)
         z = calibration.z_scores(results.count, mean, results.inflation, results.freedom, results.levels)
@@ -206,5 +199,5 @@ def _log_multiplicity(tests: Ints) -> Floats:
     """For each test, the log of the factor that adjusts its one-sided p-value."""
     sizes = np.bincount(tests, minlength=len(Test))
     weights = np.array([WEIGHTS.get(test, 1) for test in Test]) * (sizes > 0)
-    tries = np.where(tests == Test.STUCK, CHOICES, np.where(np.isin(tests, RISES), 1, 2))
+    tries = np.where(tests == Test.STUCK, CHOICES, np.where(among(tests, RISES), 1, 2))
     return np.log(tries * sizes[tests] * weights.sum() / weights[tests])

@@ -16,33 +16,68 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
+from ..numerics.blocks import block_slices
 from ..numerics.distances import mean_distance
 
 _GROUPS = 8
 """Groups of rows in an estimate: enough for a standard error, and each still a large matrix product."""
+_POOLED_ROWS, _POOLED_DIMENSIONS = 2000, 200
+"""Up to this size, setting up three mean distances costs more than one pass over both sides in double precision."""
+_STRIP = 128
 
 
 def energy_degree(x: Floats, y: Floats, within_x: float | None = None) -> float:
     """Equation 1 for two finite (rows, dimensions) arrays. Pass `mean_distance(x)` to reuse it for many y."""
-    between = mean_distance(x, y)
-    if between == 0:
-        return 0.0
-    within = (mean_distance(x) if within_x is None else within_x) + mean_distance(y)
-    return max(0.0, 1 - within / (2 * between))
+    if within_x is None and len(x) + len(y) <= _POOLED_ROWS and x.shape[1] <= _POOLED_DIMENSIONS:
+        between, within = _pooled_terms(x, y)
+    else:
+        between, within = mean_distance(x, y), (mean_distance(x) if within_x is None else within_x) + mean_distance(y)
+    return max(0.0, 1 - within / (2 * between)) if between else 0.0
+
+
+def _pooled_terms(x: Floats, y: Floats) -> tuple[float, float]:
+    """A, and B + C, from the upper triangle of |a − b|² = −2 (a, −|a|²/2, 1) · (b, 1, −|b|²/2)."""
+    n, m, precision = len(x), len(y), np.result_type(x, y, np.float32)
+    right = np.empty((n + m, x.shape[1] + 2))
+    points = right[:, :-2]
+    points[:n], points[n:] = x, y
+    points -= x[0].astype(np.float64)
+    right[:, -2], right[:, -1] = 1, np.vecdot(points, points) / -2
+    left = right.copy()
+    left[:, -2], left[:, -1] = right[:, -1], 1
+    between, within, ones = 0.0, 0.0, np.ones(_STRIP, precision)
+    for first, end in ((0, n), (n, n + m)):
+        for start in range(first, end, _STRIP):
+            rows = min(_STRIP, end - start)
+            roots = (left[start : start + rows] @ right[start:].T).astype(precision, copy=False)
+            roots.ravel()[:: roots.shape[1] + 1] = 0
+            sums = (ones[:rows] @ np.sqrt(np.abs(roots, out=roots), out=roots)).cumsum(dtype=np.float64)
+            square, own, total = sums.item(rows - 1), sums.item(end - start - 1), sums.item(-1)
+            between += (total - own) / (n * m)
+            within += (2 * own - square) / (end - first) ** 2
+    return between * 2**0.5, within * 2**0.5
 
 
 def column_terms(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """A − (B + C)/2 and A for each column on its own. Their ratio is that column's degree."""
-    pooled = np.concatenate([x.T, y.T], axis=1)
-    within_x, within_y = _pair_sums(pooled[:, : len(x)]), _pair_sums(pooled[:, len(x) :])
-    between = (_pair_sums(pooled) - within_x - within_y) / (len(x) * len(y))
-    return np.maximum(between - within_x / len(x) ** 2 - within_y / len(y) ** 2, 0), between
+    n, m = len(x), len(y)
+    within_x, within_y, overall = sums = np.empty((3, x.shape[1]))
+    for some in block_slices(x.shape[1], n + m):
+        pooled = np.empty((some.stop - some.start, n + m), np.result_type(x, y))
+        pooled[:, :n], pooled[:, n:] = x[:, some].T, y[:, some].T
+        sums[:, some] = _pair_sums(pooled[:, :n]), _pair_sums(pooled[:, n:]), _pair_sums(pooled)
+    between = (overall - within_x - within_y) / (n * m)
+    return np.maximum(between - within_x / n**2 - within_y / m**2, 0), between
 
 
 def _pair_sums(columns: Floats) -> Floats:
-    """The sum of distances over the pairs in each of (columns, rows): a gap lies between all values below and above."""
-    ordered, below = np.sort(columns, axis=1).astype(np.float64), np.arange(1.0, columns.shape[1])
-    return (ordered[:, 1:] - ordered[:, :-1]) @ (below * below[::-1])
+    """The sum of distances over the pairs in each of (columns, rows), which it sorts.
+
+    A value is added once for each below it, and taken away once for each above it.
+    """
+    columns.sort(axis=1)
+    rows = columns.shape[1]
+    return np.subtract(columns, columns[:, :1], dtype=np.float64) @ np.arange(1.0 - rows, rows, 2)
 
 
 @dataclass(frozen=True)
@@ -58,8 +93,8 @@ class EnergyDistance:
 class EnergyReference:
     """One side of equation 1, for comparing many windows with it: B is computed once."""
 
-    def __init__(self, x: Floats) -> None:
-        self.x, self.within = x, mean_distance(x)
+    def __init__(self, x: Floats, within: float | None = None) -> None:
+        self.x, self.within = x, mean_distance(x) if within is None else within
 
     def compare(self, y: Floats, rng: np.random.Generator, most_pairs: int = 4_000_000) -> EnergyDistance:
         """Exact up to `most_pairs` pairs between the sides. Beyond that, estimated from about so many.

@@ -1,51 +1,105 @@
 """The familiar figures of each variable. They describe all rows of a window, and play no part in its alarm."""
 
-from collections import defaultdict
 from collections.abc import Iterator
-from typing import Literal
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.special import chdtrc, rel_entr
 
 from ..arrays import Bools, Floats, Ints
-from ..numerics.quantiles import quantiles, thinned
-from .model import category_counts
-from .point_masses import runs
+from ..numerics.blocks import block_slices, longest_runs, ranks
+from ..numerics.quantiles import quantiles
 from .reference import ReferenceSample
 from .tables import FIGURES
 
 DECILES = np.arange(1, 10) / 10
-BLOCK_CELLS = 100_000
 QUANTILES = 4000
 """So many stand for a numeric column of a reference that is too large to be kept whole."""
 EMPTY_BIN = 1e-4
 """The least share of a bin in the population stability index, which would otherwise be infinite."""
 
 
-def distances(first: Floats, second: Floats) -> tuple[Floats, Floats]:
-    """The Kolmogorov–Smirnov statistic and the first Wasserstein distance of sorted (variables, rows).
+@dataclass(frozen=True)
+class Sample:
+    """Sorted (variables, rows), in which missing values come last."""
+
+    ordered: Floats
+    known: Ints
+    """(variables, 1): how many values each has."""
+    middle: Floats
+    sums: Floats | None = None
+
+    @classmethod
+    def of(cls, ordered: Floats) -> Self:
+        known = np.full((len(ordered), 1), ordered.shape[1])
+        if np.isnan(ordered[:, -1]).any():
+            known -= np.count_nonzero(np.isnan(ordered), axis=1, keepdims=True)
+        return cls(ordered, known, ordered[np.arange(len(ordered))[:, None], known // 2])
+
+    def take(self, some: slice) -> Self:
+        return type(self)(
+            self.ordered[some], self.known[some], self.middle[some], None if self.sums is None else self.sums[some]
+        )
+
+    def means(self) -> Floats:
+        """NaN for a variable without values."""
+        known = self.known[:, 0]
+        sums = (
+            self.ordered.sum(axis=1)
+            if known.min(initial=self.ordered.shape[1]) == self.ordered.shape[1]
+            else np.nansum(self.ordered, axis=1)
+        )
+        return np.divide(sums, known, out=np.full(len(known), np.nan), where=known > 0)
+
+    def summed(self) -> Self:
+        """With the running `sums` of the values less the middle one, from 0."""
+        if self.sums is not None:
+            return self
+        sums = np.zeros((len(self.ordered), self.ordered.shape[1] + 1))
+        np.subtract(self.ordered, self.middle, out=sums[:, 1:]).cumsum(axis=1, out=sums[:, 1:])
+        return type(self)(self.ordered, self.known, self.middle, sums)
+
+    def thinned(self, most: int) -> Self:
+        """At most so many values of each variable: the middle ones of so many equal parts."""
+        if self.ordered.shape[1] <= most:
+            return self
+        places = np.where(self.known > most, (2 * np.arange(most) + 1) * self.known // (2 * most), np.arange(most))
+        return self.of(np.take_along_axis(self.ordered, places, axis=1))
+
+
+def distances(first: Sample, second: Sample) -> tuple[Floats, Floats]:
+    """The Kolmogorov–Smirnov statistic and the first Wasserstein distance; NaN where a side has no values.
 
     Only the smaller sample is walked. Each of its values covers an interval of quantiles, over which the larger one's
     quantile function is integrated from its running sums, on either side of where the two cross.
     """
-    small, large = sorted((first, second), key=lambda sample: sample.shape[1])
-    rows, middle = large.shape[1], large[:, [large.shape[1] // 2]]
-    under, up_to = (_ranks(large, small, side) for side in ("left", "right"))
-    edges = np.linspace(0, rows, small.shape[1] + 1)
-    start, end = edges[:-1], edges[1:]
-    ks = np.maximum(end - up_to, under - start).max(axis=1, initial=0) / rows
-    sums = np.zeros((len(large), rows + 1))
-    np.subtract(large, middle, out=sums[:, 1:]).cumsum(axis=1, out=sums[:, 1:])
-    whole = np.minimum(edges.astype(np.intp), rows - 1)
-    at_edges = sums[:, whole] + (edges - whole) * (large[:, whole] - middle)
-    at_start, at_end, at_under = at_edges[:, :-1], at_edges[:, 1:], np.take_along_axis(sums, under, axis=1)
-    at_crossing = np.where(under <= start, at_start, np.where(under >= end, at_end, at_under))
-    areas = (small - middle) * (2 * np.clip(under, start, end) - start - end) + at_start + at_end - 2 * at_crossing
-    return ks, np.maximum(areas.sum(axis=1), 0) / rows
-
-
-def _ranks(ordered: Floats, values: Floats, side: Literal["left", "right"]) -> Ints:
-    return np.array([column.searchsorted(some, side) for column, some in zip(ordered, values, strict=True)])
+    small, large = sorted((first, second), key=lambda sample: sample.ordered.shape[1])
+    sums, values, rows = large.summed().sums, small.ordered, np.maximum(large.known, 1)
+    assert sums is not None
+    lines, width = np.arange(len(sums))[:, None], large.ordered.shape[1]
+    under = up_to = ranks(large.ordered, values)
+    tied = (large.ordered.take(np.minimum(under, width - 1) + lines * width) == values).any(axis=1).nonzero()[0]
+    if len(tied):
+        up_to = under.copy()
+        up_to[tied] = ranks(map(large.ordered.__getitem__, tied.tolist()), values[tied], "right")
+    counts, sizes = np.maximum(small.known, 1), rows
+    if (counts == counts[0]).all() and (sizes == sizes[0]).all():
+        counts, sizes = counts[:1], sizes[:1]  # one line of edges serves all variables
+    edges = np.minimum(np.arange(values.shape[1] + 1), counts) * sizes / counts
+    start, end, whole = edges[:, :-1], edges[:, 1:], np.minimum(edges.astype(np.intp), sizes - 1)
+    ks = np.maximum((end - up_to).max(axis=1), (under - start).max(axis=1)) / rows[:, 0]
+    firsts = lines * (width + 1)
+    at_edges = sums.take(whole + firsts)
+    at_edges += (edges - whole) * (sums.take(whole + firsts + 1) - at_edges)
+    at_start, at_end = at_edges[:, :-1], at_edges[:, 1:]
+    at_crossing = np.where(under <= start, at_start, np.where(under >= end, at_end, sums.take(under + firsts)))
+    heights = values - large.middle
+    heights[np.isnan(heights)] = 0
+    areas = np.vecdot(heights, 2 * np.minimum(np.maximum(under, start), end) - (start + end))
+    areas += 2 * (at_start - at_crossing).sum(axis=1) + at_edges[:, -1]
+    empty = np.where(np.minimum(small.known, large.known)[:, 0], 0, np.nan)
+    return ks + empty, np.maximum(areas, 0) / rows[:, 0] + empty
 
 
 def binned(expected: Ints, observed: Ints) -> dict[str, Floats]:
@@ -65,71 +119,60 @@ def binned(expected: Ints, observed: Ints) -> dict[str, Floats]:
     }
 
 
-def stuck_rates(values: Floats) -> Floats:
-    """For (variables, rows): the share of the rows that the longest run of one value takes; 0 if none repeats."""
-    found = np.zeros(len(values))
-    for index in np.flatnonzero((values[:, 1:] == values[:, :-1]).any(axis=1)):
-        found[index] = runs(values[index])[1].max() / values.shape[1]
-    return found
-
-
 class Figures:
     def __init__(self, reference: ReferenceSample, ordered: Floats, categorical: Bools) -> None:
-        self.reference, self.categorical = reference, categorical
-        self.columns = [column[: column.searchsorted(np.nan)] for column in ordered]
-        self.means = np.array([column.mean() if len(column) else np.nan for column in self.columns])
-        self.means[categorical] = np.nan
-        self.edges = np.array([_edges(column) for column in self.columns])
-        self.counts = np.diff(_ranks(ordered, self.edges, "right"), prepend=0)
-        if ordered.shape[1] < reference.rows:
-            for index in np.flatnonzero(~categorical):
-                self.columns[index] = thinned(self.columns[index], QUANTILES)
+        """`ordered` is the reference's values, sorted."""
+        self.numbers, self.coded = np.flatnonzero(~categorical), np.flatnonzero(categorical)
+        self.codes = ordered[self.coded]
+        sample = Sample.of(ordered[self.numbers] if len(self.coded) else ordered)
+        self.ends = np.column_stack([np.nextafter(reference.lowest, -np.inf), reference.highest])[self.numbers]
+        self.edges = _edges(sample.ordered)
+        self.counts = np.diff(ranks(sample.ordered, self.edges, "right"), prepend=0)
+        self.blank = np.full((len(FIGURES), len(ordered)), np.nan)
+        self.blank[FIGURES.index("reference_mean"), self.numbers] = sample.means()
+        self.blank[FIGURES.index("reference_missing_rate")] = reference.missing / reference.rows
+        self.sample = (sample.thinned(QUANTILES) if ordered.shape[1] < reference.rows else sample).summed()
 
     def of(self, values: Floats) -> dict[str, Floats]:
         """For (rows, variables): each figure by variable, NaN where it does not apply."""
-        found = {name: np.full(values.shape[1], np.nan) for name in FIGURES}
-        width = max(BLOCK_CELLS // len(values), 1)
-        for first in range(0, values.shape[1], width):
-            for which, figures in self._of_block(np.array(values[:, first : first + width].T, order="C"), first):
-                for name, figure in figures.items():
-                    found[name][which] = figure
-        reference = self.reference
-        return found | {"reference_mean": self.means, "reference_missing_rate": reference.missing / reference.rows}
+        found = dict(zip(FIGURES, self.blank.copy(), strict=True))
+        for which, figures in self._of_blocks(values.T):
+            for name, figure in figures.items():
+                found[name][which] = figure
+        return found
 
-    def _of_block(self, block: Floats, first: int) -> Iterator[tuple[list[int], dict[str, Floats]]]:
-        """Some variables' figures. Numbers with as many known values on each side are worked out together."""
-        which, rows = list(range(first, first + len(block))), block.shape[1]
-        known = rows - np.count_nonzero(np.isnan(block), axis=1)
-        yield which, {"missing_rate": 1 - known / rows, "stuck_rate": stuck_rates(block)}
+    def _of_blocks(self, values: Floats) -> Iterator[tuple[Ints, dict[str, Floats]]]:
+        rows = values.shape[1]
+        for variables, describe in ((self.numbers, self._of_numbers), (self.coded, self._of_categories)):
+            for some in block_slices(len(variables), 3 * rows) if len(variables) else ():
+                block = np.ascontiguousarray(values[variables[some]])
+                yield variables[some], {"stuck_rate": longest_runs(block) / rows} | describe(some, block)
+
+    def _of_numbers(self, some: slice, block: Floats) -> dict[str, Floats]:
         block.sort(axis=1)
-        alike = defaultdict(list)
-        for index, count in zip(which, known.tolist(), strict=True):
-            if self.categorical[index]:
-                yield [index], _of_categories(self.columns[index], block[index - first, :count], rows)
-            elif count:
-                alike[count, len(self.columns[index])].append(index)
-        for (count, _), group in alike.items():
-            yield group, self._of_numbers(group, block[np.subtract(group, first), :count], rows)
+        now, before, rows = Sample.of(block), self.sample.take(some), block.shape[1]
+        places = ranks(block, np.concatenate([self.ends[some], self.edges[some]], axis=1), "right")
+        known, observed = now.known[:, 0], places[:, 2:].copy()
+        observed[:, 1:] -= places[:, 2:-1]
+        ks, wasserstein = distances(before, now)
+        compared = binned(self.counts[some], observed)
+        compared["out_of_range_rate"] = (places[:, 0] + known - places[:, 1]) / rows
+        if (empty := np.isnan(ks)).any():
+            compared = {name: np.where(empty, np.nan, figure) for name, figure in compared.items()}
+        return compared | {"ks": ks, "wasserstein": wasserstein, "mean": now.means(), "missing_rate": 1 - known / rows}
 
-    def _of_numbers(self, which: list[int], ordered: Floats, rows: int) -> dict[str, Floats]:
-        found, before = {"mean": ordered.mean(axis=1)}, np.array([self.columns[index] for index in which])
-        if not before.size:
-            return found
-        found["ks"], found["wasserstein"] = distances(before, ordered)
-        outside = (ordered < self.reference.lowest[which, None]) | (ordered > self.reference.highest[which, None])
-        found["out_of_range_rate"] = np.count_nonzero(outside, axis=1) / rows
-        return found | binned(self.counts[which], np.diff(_ranks(ordered, self.edges[which], "right"), prepend=0))
+    def _of_categories(self, some: slice, block: Floats) -> dict[str, Floats]:
+        known, rows = self.codes[some], block.shape[1]
+        size = int(max(np.fmax.reduce(side, axis=None, initial=0) for side in (known, block))) + 1
+        slots = np.fmin(block, size).astype(np.intp) + np.arange(len(block))[:, None] * (size + 1)
+        counts = np.bincount(slots.ravel(), minlength=len(block) * (size + 1)).reshape(len(block), -1)
+        expected, observed = np.diff(ranks(known, np.tile(np.arange(size + 1.0), (len(block), 1)))), counts[:, :-1]
+        unseen = (observed * (expected == 0)).sum(axis=1)
+        return binned(expected, observed) | {"unseen_rate": unseen / rows, "missing_rate": counts[:, -1] / rows}
 
 
-def _edges(column: Floats) -> Floats:
+def _edges(ordered: Floats) -> Floats:
     """Upper edges of the bins: the deciles. If the lowest value fills the first, lower ones get their own."""
-    if not len(column):
-        return np.full(len(DECILES) + 2, np.inf)
-    deciles = quantiles(column, DECILES, lower=True)
-    return np.array([np.nextafter(column[0], -np.inf) if deciles[0] == column[0] else -np.inf, *deciles, np.inf])
-
-
-def _of_categories(known: Floats, codes: Floats, rows: int) -> dict[str, Floats]:
-    size = int(max(known.max(initial=0), codes.max(initial=0))) + 1
-    expected, observed = category_counts(known, size), category_counts(codes, size)
-    return binned(expected[None], observed[None]) | {"unseen_rate": observed[expected == 0].sum() / rows}
+    deciles, lowest = quantiles(ordered, DECILES, lower=True), ordered[:, 0]
+    first = np.where(deciles[:, 0] == lowest, np.nextafter(lowest, -np.inf), -np.inf)
+    return np.column_stack([first, np.fmin(deciles, np.inf), np.full(len(ordered), np.inf)])

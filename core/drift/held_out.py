@@ -6,18 +6,20 @@ it should, all its z-scores are divided by that ratio. The rate is measured with
 stretch's again taken from the others alone.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import bdtrc, log_ndtr, ndtri
 
 from ..arrays import Floats
+from ..numerics.folds import fold_slices
 from ..numerics.sampling import evenly_spaced
 from .calibration import NullDistribution
 from .model import Rows
-from .moments import known_means
 from .regimes import FOLDS
 from .row_statistics import RISES, Test, among
+from .scores import Scores
 
 MOST_WINDOWS = 24
 """Of each stretch."""
@@ -47,7 +49,7 @@ class HeldOutWindows:
     """How many windows they are worth, as they may overlap."""
 
     def rate(self, alpha: float) -> float | None:
-        return float(np.mean(self.log_p <= np.log(alpha))) if len(self.log_p) else None
+        return np.count_nonzero(self.log_p <= math.log(alpha)) / len(self.log_p) if len(self.log_p) else None
 
     def belies(self, alpha: float) -> bool:
         """Whether clearly more of the windows alarm than alpha allows."""
@@ -68,7 +70,7 @@ class HeldOutTrial:
     def at(self, span: float) -> HeldOutWindows:
         """For windows of about so many rows. Lengths go in steps of √2, so that a few serve all windows."""
         rows = self.held_out.values.shape[1]
-        length = min(round(2 ** (round(2 * np.log2(max(span, 1))) / 2)), rows // FOLDS)
+        length = min(round(2 ** (round(2 * math.log2(max(span, 1))) / 2)), rows // FOLDS)
         if length < 2 or (self.null.dependent and rows < FEWEST_WINDOWS * span):
             return HeldOutWindows(np.ones(len(Test)), np.empty(0), 0)
         if length not in self._found:
@@ -77,21 +79,20 @@ class HeldOutTrial:
 
     def _measure(self, length: int) -> HeldOutWindows:
         null, statistics = self.null, self.null.statistics
-        scores, known = statistics.score(self.held_out)
-        terms = statistics.pairs.terms(self.held_out)
-        idle = among(statistics.test, (Test.CELLS,) if null.dependent else (Test.CELLS, Test.REPEATS, Test.STEPS))
-        peaks, disjoint = [], 0.0
-        for fold, others in zip(null.folds, null.of_other_folds, strict=True):
+        idle = (Test.CELLS,) if null.dependent else (Test.CELLS, Test.REPEATS, Test.STEPS)
+        starts, disjoint = [], 0.0
+        for fold in fold_slices(self.held_out.values.shape[1], FOLDS):
             room = fold.stop - fold.start - length
-            starts = fold.start + evenly_spaced(room + 1, min(round(2 * room / length) + 1, MOST_WINDOWS))
-            windows = [np.s_[:, start : start + length] for start in starts]
-            count, mean = np.stack([known_means(scores[at], None if known is None else known[at]) for at in windows], 1)
-            levels = np.array([terms[at].mean(axis=1) for at in windows])
-            tau, freedom = others.noise(length)
-            taus = np.array([others.with_spells(tau, scores[at]) for at in windows])
-            z = np.abs(others.z_scores(count, mean, taus, freedom, levels)) * ~idle
+            starts.append(fold.start + evenly_spaced(room + 1, min(round(2 * room / length) + 1, MOST_WINDOWS)))
+            disjoint += min(len(starts[-1]), room / length + 1)
+        totals = Scores(statistics, self.held_out).totals(idle, null.tests_in_spells, np.concatenate(starts), length)
+        peaks, tested, first = [], ~among(statistics.test, idle), 0
+        for at, own in enumerate(starts):
+            others = NullDistribution(statistics, null.figures, null.min_effect, without=at)
+            windows, (tau, freedom) = totals.take(slice(first, first := first + len(own))), others.noise(length)
+            z = others.z_scores(windows.count, windows.mean, others.with_spells(tau, windows), freedom, windows.levels)
+            z = np.abs(z) * tested
             peaks.append(np.column_stack([z[:, statistics.test == family].max(axis=1) for family in self.families]))
-            disjoint += min(len(windows), room / length + 1)
         log_p = [
             (log_ndtr(-own / self._divisors(np.concatenate(peaks[:at] + peaks[at + 1 :]))) + self.log_tests).min(axis=1)
             for at, own in enumerate(peaks)

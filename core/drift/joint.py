@@ -8,14 +8,17 @@ G. J. Székely and M. L. Rizzo. Energy Statistics: A Class of Statistics Based o
     Planning and Inference 143(8), 2013.
 """
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
-from ..arrays import Floats
-from ..numerics.distances import Neighbours
+from ..arrays import Floats, Ints
+from ..numerics.distances import Neighbours, mean_distance
 from ..numerics.pca import whitening
 from ..numerics.serial import block_freedom, block_lengths
 from .energy import EnergyDistance, EnergyReference
-from .model import ReferenceModel, Rows, common_categories
+from .model import Rows
 from .z_scores import most_rows, student_z
 
 ANCHORS = 640
@@ -39,43 +42,73 @@ ERROR_MARGIN = 1.5
 """On the standard error of a sampled distance, which is itself estimated from a few groups."""
 
 
-class EnergyTest:
-    def __init__(
-        self, model: ReferenceModel, reference: Rows, dependent: bool, min_effect: float, rng: np.random.Generator
-    ) -> None:
-        size, rows = len(model.modelled), reference.z.shape[1]
-        self.whitener = np.eye(size, dtype=np.float32)
-        if rows >= WHITENING_ROWS * size:
-            self.whitener = whitening(np.linalg.inv(model.filler.precisions[0].astype(np.float64)), WHITENING_RIDGE)
-        self.most_rows = most_rows(min_effect) / 4
-        self.coded, self.codes = common_categories(model, ONE_HOT)
-        edges = np.linspace(0, rows, min(rows, ANCHORS) + 1).astype(np.intp)
-        self.stride = rows / (len(edges) - 1)
-        anchors = self.embed(reference)[rng.integers(edges[:-1], edges[1:])]
-        self.reference = EnergyReference(anchors)
-        kernel = _centred_distances(anchors)
-        self.mean = float(np.trace(kernel)) / max(len(kernel) - 1, 1)
-        self.cumulants = _cumulants(kernel, rng)
-        self.excess = _block_excess(kernel, self.mean) if dependent else None
+@dataclass(frozen=True)
+class Embedding:
+    """Numbers, whitened so that a broken tie shows, beside the commonest categories."""
 
-    def embed(self, rows: Rows) -> Floats:
-        """Numbers, whitened so that a broken tie shows, beside the commonest categories."""
-        numbers = np.clip(rows.z, -FARTHEST, FARTHEST)
-        columns = [
-            self.whitener.T @ numbers[: len(self.whitener)],
-            numbers[len(self.whitener) :],
-            rows.values[self.coded] == self.codes[:, None],
-        ]
+    whitener: Floats
+    coded: Ints
+    codes: Floats
+
+    def of(self, rows: Rows, some: Ints | slice = slice(None)) -> Floats:
+        """(rows, dimensions)."""
+        numbers, size = rows.z[:, some].clip(-FARTHEST, FARTHEST), len(self.whitener)
+        categories = rows.values[self.coded][:, some] == self.codes[:, None]
+        columns = [self.whitener.T @ numbers[:size], numbers[size:], categories]
         return np.ascontiguousarray(np.concatenate(columns, dtype=np.float32).T)
 
-    def check(self, rows: Rows, span: float, rng: np.random.Generator) -> tuple[EnergyDistance, float]:
+
+@dataclass(frozen=True)
+class EnergyTest:
+    embedding: Embedding
+    anchors: Ints
+    """The rows that stand for the reference, one from every `stride`."""
+    stride: float
+    within: float
+    """Their mean distance."""
+    mean: float
+    cumulants: tuple[float, ...]
+    excess: tuple[Floats, ...] | None
+    most_rows: float
+
+    @classmethod
+    def fit(cls, reference: Rows, dependent: bool, min_effect: float, rng: np.random.Generator) -> Self:
+        model = reference.model
+        size, rows = len(model.modelled), reference.z.shape[1]
+        whitener: Floats = np.eye(size, dtype=np.float32)
+        if rows >= WHITENING_ROWS * size:
+            whitener = whitening(np.linalg.inv(model.filler.precisions[0].astype(np.float64)), WHITENING_RIDGE)
+        embedding = Embedding(whitener, *model.support.categories.commonest(ONE_HOT))
+        edges = np.linspace(0, rows, min(rows, ANCHORS) + 1).astype(np.intp)
+        anchors = rng.integers(edges[:-1], edges[1:])
+        points = embedding.of(reference, anchors)
+        kernel = _centred_distances(points)
+        mean = float(np.trace(kernel)) / max(len(kernel) - 1, 1)
+        return cls(
+            embedding=embedding,
+            anchors=anchors,
+            stride=rows / len(anchors),
+            within=mean_distance(points),
+            mean=mean,
+            cumulants=_cumulants(kernel, rng),
+            excess=_block_excess(kernel, mean) if dependent else None,
+            most_rows=most_rows(min_effect) / 4,
+        )
+
+    def reference(self, rows: Rows) -> EnergyReference:
+        """From the rows that it was fitted on."""
+        return EnergyReference(self.embedding.of(rows, self.anchors), self.within)
+
+    def check(
+        self, reference: EnergyReference, rows: Rows, span: float, rng: np.random.Generator
+    ) -> tuple[EnergyDistance, float]:
         """The distance, and its z-score."""
-        points = self.embed(rows)
-        estimate = self.reference.compare(points, rng, MOST_PAIRS)
+        points = self.embedding.of(rows)
+        estimate = reference.compare(points, rng, MOST_PAIRS)
         variance, skewness = self.cumulants
         if variance <= 0:
             return estimate, 0.0
-        anchors = len(self.reference.x)
+        anchors = len(self.anchors)
         unit, freedom = 1 / len(points) + 1 / anchors, anchors - 1.0
         excess = estimate.distance - unit * self.mean
         scale = max(unit, 1 / self.most_rows)

@@ -8,8 +8,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..arrays import Bools, Floats, Ints
+from ..numerics.blocks import block_slices
 from ..numerics.folds import fold_slices
 from ..numerics.quantiles import quantiles
+from .categories import CategoryCounts
 from .regimes import FOLDS, Reading, Regimes
 
 LEVELS = (np.arange(200) + 0.5) / 200
@@ -29,7 +31,9 @@ CONSTANT_TOLERANCE = 1e-3
 
 
 def _signed_log(t: Floats) -> Floats:
-    return np.copysign(np.log(1 + np.abs(t)), t)
+    size = np.abs(t)
+    size += 1
+    return np.copysign(np.log(size, out=size), t, out=size)
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,11 @@ class NormalisingTransform:
     @classmethod
     def fit(cls, ordered: Floats) -> Self:
         """Choose origin and knee from a few candidates. No variable may be constant."""
+        blocks = block_slices(len(ordered), len(LEVELS) * 3 * len(KNEES))
+        return cls(*map(np.concatenate, zip(*(cls._fields(ordered[some]) for some in blocks), strict=True)))
+
+    @staticmethod
+    def _fields(ordered: Floats) -> tuple[Floats, ...]:
         marks = quantiles(ordered, LEVELS)
         flat = marks[:, 0] == marks[:, -1]
         marks[flat, 0], marks[flat, -1] = ordered[flat, 0], np.fmax.reduce(ordered[flat], axis=1)
@@ -58,22 +67,27 @@ class NormalisingTransform:
         origins = np.array([median, *(origin for origin, _ in candidates)])
         knees = np.array([STRAIGHT, *(knee for _, knee in candidates)])[:, None, None] * deviation
         logged = _signed_log((marks - origins) / knees)
-        centres, spreads = logged.mean(axis=2, keepdims=True), logged.std(axis=2, keepdims=True)
-        normality = (logged - centres) / spreads @ ndtri(LEVELS) / len(LEVELS)
+        centres = logged.mean(axis=2, keepdims=True)
+        logged -= centres
+        spreads = np.sqrt(np.vecdot(logged, logged) / len(LEVELS))[..., None]
+        normality = logged @ ndtri(LEVELS) / len(LEVELS) / spreads[..., 0]
         normality[0] += LOG_MUST_GAIN
         best = normality.round(2).argmax(axis=0), np.arange(len(marks))
-        return cls(origins[best], knees[best], centres[best], spreads[best], deviation)
+        return origins[best], knees[best], centres[best], spreads[best], deviation
 
-    def apply(self, values: Floats) -> Floats:
-        """(variables, rows) as float32; missing values stay NaN."""
-        with np.errstate(over="ignore"):
-            t = np.divide(values - self.origin, self.knee, out=np.empty(values.shape, np.float32), casting="same_kind")
-        z = _signed_log(np.clip(t, -1e30, 1e30, out=t))
-        z -= self.centre.astype(np.float32)
-        z /= self.spread.astype(np.float32)
-        far = np.abs(z) > EDGE
-        z[far] = np.copysign(EDGE + np.log1p(np.abs(z[far]) - EDGE), z[far])
-        return z
+    def apply(self, values: Floats, lines: Ints | None = None) -> Floats:
+        """(variables, rows), or some `lines` of them, as float32; missing values stay NaN."""
+        found = np.empty((len(self.origin), values.shape[1]), np.float32)
+        for some in block_slices(*found.shape):
+            z = found[some]
+            with np.errstate(over="ignore"):
+                moved = values[some if lines is None else lines[some]] - self.origin[some]
+                np.divide(moved, self.knee[some], out=z, casting="same_kind")
+            np.subtract(_signed_log(z.clip(-1e30, 1e30, out=z)), self.centre[some].astype(np.float32), out=z)
+            z /= self.spread[some].astype(np.float32)
+            if (far := np.abs(z) > EDGE).any():
+                z[far] = np.copysign(EDGE + np.log1p(np.abs(z[far]) - EDGE), z[far])
+        return found
 
     def invert(self, variable: int, z: Floats) -> Floats:
         """One variable back in the data's units, for z within the edge."""
@@ -90,7 +104,7 @@ class Rows:
     @cached_property
     def z(self) -> Floats:
         """The scaled values of `ReferenceModel.varied`, with the missing ones filled in."""
-        return _filled(self.model.scaling.apply(self.values[self.model.varied]), self.model.filler)
+        return _filled(self.model.scaling.apply(self.values, self.model.varied), self.model.filler)
 
     @cached_property
     def reading(self) -> Reading:
@@ -101,6 +115,61 @@ class Rows:
         """(2, variables, rows): below and above the known range. An unknown category counts as above."""
         return self.model.support.outside(self.values)
 
+    @cached_property
+    def missing(self) -> Bools:
+        return np.isnan(self.values)
+
+    @property
+    def rarity(self) -> Floats:
+        """Each row's surprise by its categories and its missing values, as if these were independent."""
+        categories, shares = self.model.support.categories, self.model.missing_shares
+        found = categories.surprises[categories.slots(self.values)].sum(axis=0)
+        return found + np.log((1 - shares) / shares) @ self.missing if self.missing.any() else found
+
+
+class HeldOutRows(Rows):
+    """The reference's own rows, each stretch as a model of the others sees it."""
+
+    @cached_property
+    def reading(self) -> Reading:
+        z, folds = self.z[: self.model.regimes.size], fold_slices(self.values.shape[1], FOLDS)
+        return Reading.join([own.read(z[:, rows]) for own, rows in zip(self.model.of_other_folds, folds, strict=True)])
+
+    @cached_property
+    def outside(self) -> Bools:
+        model, stretches = self.model, [self.values[:, rows] for rows in fold_slices(self.values.shape[1], FOLDS)]
+        ends = np.array([[end.reduce(stretch, axis=1) for stretch in stretches] for end in (np.fmin, np.fmax)])
+        found = []
+        for fold, stretch in enumerate(stretches):
+            others = np.delete(ends, fold, axis=1).reshape(-1, len(stretch)).T
+            found.append(
+                Support.of(others, model.tolerance, model.support.categories.without(stretch)).outside(stretch)
+            )
+        return np.concatenate(found, axis=2)
+
+
+@dataclass(frozen=True)
+class Support:
+    """The range of each number and the set of each category, in some rows."""
+
+    low: Floats
+    high: Floats
+    categories: CategoryCounts
+
+    @classmethod
+    def of(cls, values: Floats, tolerance: Floats, categories: CategoryCounts) -> Self:
+        low, high = (end.reduce(values, axis=1, initial=np.nan) for end in (np.fmin, np.fmax))
+        low[categories.variables] = np.nan
+        return cls((low - tolerance)[:, None], (high + tolerance)[:, None], categories)
+
+    def outside(self, values: Floats) -> Bools:
+        found = np.empty((2, *values.shape), bool)
+        np.less(values, self.low, out=found[0])
+        np.greater(values, self.high, out=found[1])
+        if len(self.categories.variables):
+            found[1, self.categories.variables] = self.categories.unseen(values)
+        return found
+
 
 @dataclass(frozen=True)
 class ReferenceModel:
@@ -108,10 +177,13 @@ class ReferenceModel:
     varied: Ints
     """The numeric variables that are not constant."""
     tolerance: Floats
-    values: Floats
+    support: Support
+    missing_shares: Floats
+    """With half a row added to the missing and to the known ones."""
     scaling: NormalisingTransform
     filler: Regimes
     regimes: Regimes
+    of_other_folds: tuple[Regimes, ...]
 
     @classmethod
     def fit(
@@ -122,8 +194,8 @@ class ReferenceModel:
         ordered: Floats,
         min_effect: float,
         rng: np.random.Generator,
-    ) -> tuple[Self, Rows]:
-        """The model, and each stretch of `values` as a model of the others sees it. `ordered` is `values` sorted.
+    ) -> tuple[Self, Floats]:
+        """The model, and the `Rows.z` of `values`. `ordered` is `values` sorted.
 
         Only the first variables, the `inputs`, are modelled together.
         """
@@ -131,28 +203,21 @@ class ReferenceModel:
         scaling = NormalisingTransform.fit(ordered[varied])
         tolerance = np.minimum(1e-6 * np.abs(np.nan_to_num(ordered[:, 0])), CONSTANT_TOLERANCE) * ~categorical
         tolerance[varied] = (TOLERANCE * min_effect + 1e-6) * scaling.deviation[:, 0]
-        raw = scaling.apply(values[varied])
+        raw = scaling.apply(values, varied)
         size = min(np.count_nonzero(varied < inputs), MOST_MODELLED)
         filler = Regimes.single(np.nan_to_num(raw[:size]))
         for _ in range(2 * np.isnan(raw).any()):
             filler = Regimes.single(filler.complete(raw[:size]))
         z = _filled(raw, filler)
         joint = z[:size]
-        regimes, reading = Regimes.fit(joint, rng, rows_each=max(40, 6 * len(joint))).cross_fit(joint)
-        model = cls(categorical, varied, tolerance, values, scaling, filler, regimes)
-        folds = fold_slices(values.shape[1], FOLDS)
-        outside = [_Support(model, np.delete(values, rows, axis=1)).outside(values[:, rows]) for rows in folds]
-        held_out = Rows(model, values)
-        held_out.z, held_out.reading, held_out.outside = z, reading, np.concatenate(outside, axis=2)
-        return model, held_out
+        regimes, of_other_folds = Regimes.fit(joint, rng, rows_each=max(40, 6 * len(joint))).cross_fit(joint)
+        support = Support.of(values, tolerance, CategoryCounts.of(categorical, values))
+        missing_shares = (np.count_nonzero(np.isnan(values), axis=1) + 0.5) / (values.shape[1] + 1)
+        return cls(categorical, varied, tolerance, support, missing_shares, scaling, filler, regimes, of_other_folds), z
 
     @property
     def modelled(self) -> Ints:
         return self.varied[: self.regimes.size]
-
-    @cached_property
-    def support(self) -> "_Support":
-        return _Support(self, self.values)
 
     @cached_property
     def partial_correlations(self) -> Floats:
@@ -166,35 +231,3 @@ def _filled(z: Floats, filler: Regimes) -> Floats:
     if np.isnan(z).any():
         z = np.nan_to_num(np.concatenate([filler.complete(z[: filler.size]), z[filler.size :]]))
     return z
-
-
-class _Support:
-    """The range of each number and the set of each category, in some rows."""
-
-    def __init__(self, model: ReferenceModel, values: Floats) -> None:
-        self.low = (np.fmin.reduce(values, axis=1, initial=np.nan) - model.tolerance)[:, None]
-        self.high = (np.fmax.reduce(values, axis=1, initial=np.nan) + model.tolerance)[:, None]
-        self.categories = {index: category_counts(values[index]) > 0 for index in np.flatnonzero(model.categorical)}
-
-    def outside(self, values: Floats) -> Bools:
-        below, above = values < self.low, values > self.high
-        for index, seen in self.categories.items():
-            known = ~np.isnan(values[index])
-            below[index] = False
-            above[index, known] = ~np.append(seen, False).take(values[index, known].astype(np.intp), mode="clip")
-        return np.array([below, above])
-
-
-def category_counts(codes: Floats, size: int = 0) -> Ints:
-    return np.bincount(codes[~np.isnan(codes)].astype(np.intp), minlength=size)
-
-
-def common_categories(model: ReferenceModel, most: int, least_share: float = 0) -> tuple[Ints, Floats]:
-    """The variable and the code of each one's commonest categories. Of two, one tells all."""
-    found = []
-    for index in np.flatnonzero(model.categorical):
-        counts = category_counts(model.values[index])
-        least = max(least_share * counts.sum(), 1)
-        common = [code for code in np.argsort(-counts, kind="stable") if least <= counts[code] <= counts.sum() - least]
-        found += [(index, code) for code in common[: 1 if len(counts) == 2 else most]]
-    return np.array([index for index, _ in found], np.intp), np.array([code for _, code in found], np.float64)

@@ -1,15 +1,15 @@
 """The moments and the serial variance of scores: over all rows, and without each stretch of them, in one pass."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
+from ..numerics.blocks import Stretches
 from ..numerics.serial import VarianceInflation, block_lengths
 
-BLOCK_CELLS = 130_000
-"""So many scores are worked on at a time, which keeps them in the cache."""
 LOST_DIGITS = 1e-4
 """Of a mean square in single precision, a variance below this part is rounding."""
 
@@ -25,55 +25,65 @@ class Moments:
     lumpiness: Floats
     """The root of the excess kurtosis that the skewness does not account for."""
 
-
-def known_means(scores: Floats, known: Bools | None) -> tuple[Floats, Floats]:
-    """The number and the mean of each score's known values."""
-    if known is None:
-        return np.full(len(scores), float(scores.shape[1])), scores.mean(axis=1).astype(np.float64)
-    count = known.sum(axis=1).astype(np.float64)
-    return count, (scores * known).sum(axis=1) / np.maximum(count, 1)
+    def astype(self, dtype: DTypeLike, at: int | slice = slice(None)) -> "Moments":
+        """These in another precision; or those `at` a place along the first axis."""
+        return Moments(*(figure[at].astype(dtype) for figure in vars(self).values()))
 
 
-def means_without(scores: Floats, known: Bools | None, gaps: Sequence[slice]) -> tuple[Floats, Floats]:
-    """`known_means` of the rows outside each gap, as (gaps, scores)."""
-    outside = _outside(scores.shape[1], 1, gaps)
-    if known is None:
-        count = np.repeat(outside.sum(axis=0, dtype=np.float64)[:, None], len(scores), axis=1)
-        return count, (scores @ outside).T / np.maximum(count, 1)
-    count = (known @ outside).T.astype(np.float64)
-    return count, ((scores * known) @ outside).T / np.maximum(count, 1)
+class ScoreSums:
+    """For each gap, which may be empty, what the rows outside it show of some scores. These are added in blocks."""
 
+    def __init__(self, scores: int, rows: int, gaps: Sequence[slice]) -> None:
+        self._lengths = block_lengths(rows).astype(int)
+        self._outside = [_outside(rows, length, gaps) for length in self._lengths.tolist()]
+        self._count, self._sums = np.zeros((2, scores, len(gaps)))
+        self._powers = np.zeros((4, scores, len(gaps)), np.float32)
+        self._blocks = np.zeros((2, len(self._lengths), scores, len(gaps)), np.float32)
 
-def measure(scores: Floats, known: Bools | None, gaps: Sequence[slice]) -> list[tuple[Moments, VarianceInflation]]:
-    """For each gap, which may be empty, what the rows outside it show of (scores, rows)."""
-    rows, centre = scores.shape[1], known_means(scores, known)[1]
-    lengths = block_lengths(rows).astype(int)
-    masks = [_outside(rows, length, gaps) for length in lengths]
-    powers, blocks = np.empty((4, len(scores), len(gaps))), np.empty((2, len(lengths), len(scores), len(gaps)))
-    step = max(BLOCK_CELLS // rows, 16)
-    for some in (slice(at, at + step) for at in range(0, len(scores), step)):
-        sums = scores[some] - centre[some, None].astype(scores.dtype)
+    def add(self, where: slice, scores: Floats | Bools, known: Bools | None, serial: bool = True) -> None:
+        """Take in (scores, rows). Only `serial` ones get an inflation. Threads may add different scores at once."""
+        outside, which = self._outside[0], np.arange(where.start, where.stop)
+        self._count[where] = outside.sizes if known is None else outside.sums(known)
+        if scores.dtype == bool and not (occur := scores.any(axis=1)).all():
+            scores, known, which = scores[occur], None if known is None else known[occur], which[occur]
+        if not len(scores):
+            return
+        scores = (scores if known is None else scores * known).astype(np.float32, copy=False)
+        self._sums[which] = outside.sums(scores)
+        count = scores.shape[1] if known is None else np.maximum(known.sum(axis=1), 1)
+        sums = scores - (scores.sum(axis=1) / count).astype(np.float32)[:, None]
         if known is not None:
-            sums *= known[some]
+            sums *= known
         squares = sums * sums
-        powers[:, some] = [power @ masks[0] for power in (sums, squares, squares * sums, squares * squares)]
-        blocks[:, 0, some] = powers[:2, some]
-        for level, mask in enumerate(masks[1:], 1):
-            sums = sums[:, 1:] + sums[:, :-1]
-            blocks[:, level, some] = sums @ mask, (sums * sums) @ mask
-            sums = sums[:, ::2]
-    count, mean = means_without(scores, known, gaps)
-    numbers = np.array([mask.sum(axis=0, dtype=np.float64) for mask in masks])
-    return [
-        (_moments(count[at], mean[at], powers[..., at]), _inflation(blocks[..., at], numbers[:, at], lengths))
-        for at in range(len(gaps))
-    ]
+        self._powers[:, which] = [outside.sums(power) for power in (sums, squares, squares * sums, squares * squares)]
+        if serial:
+            blocks = [self._powers[:2, which]]
+            for outside in self._outside[1:]:
+                sums = sums[:, 1:] + sums[:, :-1]
+                blocks.append(np.array([outside.sums(sums), outside.sums(sums * sums)]))
+                sums = sums[:, ::2]
+            self._blocks[:, :, which] = np.stack(blocks, axis=1)
+
+    @property
+    def means(self) -> Floats:
+        """(gaps, scores)."""
+        return (self._sums / np.maximum(self._count, 1)).T
+
+    def moments(self, gap: int | slice = slice(None)) -> Moments:
+        """Of one gap, or with a first axis for the gaps."""
+        return _moments(self._count.T[gap], self.means[gap], self._powers.transpose(0, 2, 1)[:, gap])
+
+    def inflations(self, which: Bools) -> Iterator[VarianceInflation]:
+        """Of some scores, for each gap."""
+        for gap, numbers in enumerate(np.array([outside.sizes for outside in self._outside]).T):
+            yield _inflation(self._blocks[..., gap][..., which], numbers, self._lengths)
 
 
-def _outside(rows: int, length: int, gaps: Sequence[slice]) -> Floats:
-    """(blocks, gaps): 1 where a block does not touch the gap. Blocks of several rows overlap by half."""
+def _outside(rows: int, length: int, gaps: Sequence[slice]) -> Stretches:
+    """For each gap, the blocks that do not touch it. Blocks of several rows overlap by half."""
     starts = np.arange(0, rows - length + 1, max(length // 2, 1))
-    return np.column_stack([(starts + length <= gap.start) | (starts >= gap.stop) for gap in gaps]).astype(np.float32)
+    first = starts.searchsorted([gap.start - length for gap in gaps], "right")
+    return Stretches.between(first, starts.searchsorted([gap.stop for gap in gaps]), len(starts)).others()
 
 
 def _moments(count: Floats, mean: Floats, sums: Floats) -> Moments:
@@ -86,7 +96,7 @@ def _moments(count: Floats, mean: Floats, sums: Floats) -> Moments:
     return Moments(count, mean, np.sqrt(variance), skewness, np.sqrt(np.maximum(kurtosis - skewness**2, 0)))
 
 
-def _inflation(sums: Floats, numbers: Floats, lengths: Floats) -> VarianceInflation:
+def _inflation(sums: Floats, numbers: Floats, lengths: Ints) -> VarianceInflation:
     """From the sums of the blocks and of their squares, (2, lengths, scores), and each length's number of blocks."""
     rows = int(numbers[0])
     levels = len(block_lengths(rows))

@@ -6,11 +6,13 @@ as at the limit of an instrument: there a mass must also stand out from those in
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
+from ..numerics.blocks import block_slices, longest_runs, ranks, runs
 from ..numerics.serial import block_freedom, block_lengths
 from .model import ReferenceModel
 from .z_scores import share_z, student_z
@@ -42,60 +44,65 @@ class PointMasses:
     """The evidence that the commonest value is one that the reference lacks, however small its mass."""
 
 
-def runs(column: Floats) -> tuple[Floats, Floats]:
-    """The values that occur several times in a row, and the length of each run."""
-    same = np.zeros(len(column) + 1, bool)
-    np.equal(column[1:], column[:-1], out=same[1:-1])
-    edges = (same[1:] != same[:-1]).nonzero()[0]
-    return column[edges[::2]], edges[1::2] - edges[::2] + 1.0
-
-
+@dataclass(frozen=True)
 class ModalShares:
     """The share of its commonest value that stretches of each variable have, on the arcsine scale.
 
     It is skewed, so its deviation is taken from the stretches above the mean.
     """
 
-    def __init__(self, values: Floats) -> None:
-        self.rows, self.lengths = values.shape[1], block_lengths(values.shape[1])
-        means, deviations = [], []
-        for length in self.lengths.astype(int):
-            blocks = np.sort(sliding_window_view(values, length, axis=1)[:, :: max(length // 2, 8)], axis=2)
-            places = np.arange(1, length, dtype=np.int32)
-            run_starts = np.maximum.accumulate(places * (blocks[..., 1:] != blocks[..., :-1]), axis=2)
-            heights = np.arcsin(np.sqrt(((places - run_starts).max(axis=2, initial=0) + 1) / length))
-            means.append(heights.mean(axis=1))
-            above = np.maximum(heights - means[-1][:, None], 0)
-            upper = np.sqrt((above**2).sum(axis=1) / np.maximum((above > 0).sum(axis=1), 1))
-            deviations.append(np.maximum(upper, 0.2 / np.sqrt(length)))
-        self.means, self.deviations = np.array(means), np.array(deviations)
+    rows: int
+    means: Floats
+    deviations: Floats
+    """This and the above are (block lengths, variables)."""
+
+    @classmethod
+    def of(cls, values: Floats, varied: Ints) -> Self:
+        rows = values.shape[1]
+        blocks = [values[varied[some]] for some in block_slices(len(varied), rows)]
+        figures = [[_modal_share(block, int(length)) for length in block_lengths(rows)] for block in blocks]
+        return cls(rows, *np.concatenate(figures, axis=2).transpose(1, 0, 2))
 
     def z(self, shares: Floats, span: float) -> Floats:
         """For (variables, masses)."""
-        nearness = np.maximum(1 - np.abs(np.log2(self.lengths / np.clip(span, 1, self.lengths[-1]))), 0)
+        lengths = block_lengths(self.rows)
+        nearness = np.maximum(1 - np.abs(np.log2(lengths / min(max(span, 1), lengths[-1]))), 0)
         t = (np.arcsin(np.sqrt(shares)).T - nearness @ self.means) / (nearness @ self.deviations)
-        return student_z(t.T, block_freedom(self.rows, nearness @ self.lengths))
+        return student_z(t.T, block_freedom(self.rows, nearness @ lengths))
+
+
+def _modal_share(values: Floats, length: int) -> tuple[Floats, Floats]:
+    """Its mean and its deviation in stretches of one length."""
+    blocks = np.sort(sliding_window_view(values, length, axis=1)[:, :: max(length // 2, 8)], axis=2)
+    longest = np.maximum(longest_runs(blocks.reshape(-1, length)), 1).reshape(blocks.shape[:2])
+    heights = np.arcsin(np.sqrt(longest / length))
+    mean = heights.mean(axis=1)
+    above = np.maximum(heights - mean[:, None], 0)
+    upper = np.sqrt((above**2).sum(axis=1) / np.maximum((above > 0).sum(axis=1), 1))
+    return mean, np.maximum(upper, 0.2 / np.sqrt(length))
 
 
 class PointMassTest:
-    def __init__(self, model: ReferenceModel, ordered: Floats, dependent: bool) -> None:
-        ordered = ordered[model.varied]
+    def __init__(self, model: ReferenceModel, ordered: Floats, modal_shares: ModalShares | None) -> None:
+        """`ordered` holds all variables of the reference. Its `modal_shares` are for rows that depend on each other."""
+        self.ordered, self.varied, self.modal_shares = ordered, model.varied, modal_shares
         tolerance, near = model.tolerance[model.varied], NEAR * model.scaling.deviation[:, 0]
-        self.ordered, self.runs = ordered, [runs(column) for column in ordered]
-        self.rows = (~np.isnan(ordered)).sum(axis=1, keepdims=True)
-        self.highest = np.array([counts.max(initial=1) for _, counts in self.runs]) / self.rows[:, 0]
-        self.reach = np.column_stack([-tolerance, tolerance, -near, near])
-        self.modal_shares = ModalShares(model.values[model.varied]) if dependent else None
+        self.reach = np.column_stack([-tolerance, tolerance, -near, near])[:, None]
+        self.rows = np.count_nonzero(~np.isnan(ordered), axis=1, keepdims=True)[model.varied]
+        self.firsts, lengths = runs(ordered)
+        self.lengths, longest = np.append(lengths, 0), np.ones(len(ordered), np.intp)
+        np.maximum.at(longest, self.firsts // ordered.shape[1], lengths)
+        self.highest = longest[model.varied] / self.rows[:, 0]
 
     def check(self, ordered: Floats, span: float, weight: Floats, local_weight: Floats) -> PointMasses:
         """Test sorted columns. In each of the two tests, a row counts for its variable's weight."""
-        found = np.zeros((5, len(ordered), CANDIDATES))
-        for index in np.flatnonzero((ordered[:, 2:] == ordered[:, :-2]).any(axis=1)).tolist():
-            values, counts = runs(column := ordered[index])
-            for place, at in enumerate((-counts).argsort(kind="stable")[:CANDIDATES]):
-                if counts[at] > 2:
-                    found[:, index, place] = values[at], counts[at], *self._counts(index, column, values[at])
-        value, count, known, near, known_near = found
+        value, count = _commonest(ordered)
+        if not len(tied := np.flatnonzero(count[:, 0])):
+            none = np.zeros(len(ordered))
+            return PointMasses(none, none, none, none, none > 0, none)
+        counts = np.zeros((3, *count.shape))
+        counts[:, tied] = self._counts(tied, ordered, value[tied])
+        known, near, known_near = counts * (count > 0)
         rows = (~np.isnan(ordered)).sum(axis=1, keepdims=True)
         among, known_among = np.where(LOCAL, near, rows), np.where(LOCAL, known_near, self.rows)
         z = _mass_z(count, among, known, known_among, np.array([weight, local_weight])[..., None]).max(axis=0)
@@ -110,14 +117,30 @@ class PointMassTest:
             value[best], shares[best], expected[best], np.maximum(z[best], 0), displaced, np.maximum(moved, 0)
         )
 
-    def _counts(self, index: int, column: Floats, value: float) -> tuple[float, int, int]:
-        """The reference's largest mass within the tolerance of a value, and the rows near it now and then."""
-        bounds = value + self.reach[index]
-        bounds[1::2] = np.maximum(bounds[1::2], np.nextafter(value, np.inf))  # a reach may be lost on a large value
-        values, counts = self.runs[index]
-        start, end = values.searchsorted(bounds[:2])
-        now, then = column.searchsorted(bounds[2:]), self.ordered[index].searchsorted(bounds[2:])
-        return counts[start:end].max(initial=0), now[1] - now[0], then[1] - then[0]
+    def _counts(self, tied: Ints, ordered: Floats, values: Floats) -> tuple[Ints, Ints, Ints]:
+        """The reference's largest mass within the tolerance of each value, and the rows near it now and then."""
+        bounds, variables = values[..., None] + self.reach[tied], self.varied[tied]
+        above = np.nextafter(values, np.inf)[..., None]
+        bounds[..., 1::2] = np.maximum(bounds[..., 1::2], above)  # a reach may be lost on a large value
+        now = ranks(map(ordered.__getitem__, tied.tolist()), bounds[..., 2:])
+        then = ranks(map(self.ordered.__getitem__, variables.tolist()), bounds)
+        within = self.firsts.searchsorted(then[..., :2] + variables[:, None, None] * self.ordered.shape[1])
+        largest = np.maximum.reduceat(self.lengths, within.ravel())[::2].reshape(values.shape)
+        return largest * (within[..., 1] > within[..., 0]), now[..., 1] - now[..., 0], then[..., 3] - then[..., 2]
+
+
+def _commonest(ordered: Floats) -> tuple[Floats, Floats]:
+    """(variables, candidates): the commonest values that more than two rows share, and their counts; else zeros."""
+    values, counts = np.zeros((2, len(ordered), CANDIDATES))
+    firsts, lengths = runs(ordered)
+    firsts, lengths = firsts[lengths > 2], lengths[lengths > 2]
+    if len(firsts):
+        lines = firsts // ordered.shape[1]
+        places = np.arange(len(lines)) - lines.searchsorted(lines)
+        kept = places < CANDIDATES
+        chosen, where = np.lexsort((-lengths, lines))[kept], (lines[kept], places[kept])
+        values[where], counts[where] = ordered.take(firsts[chosen]), lengths[chosen]
+    return values, counts
 
 
 def _mass_z(count: Floats, rows: Floats, known: Floats, known_rows: Floats, weight: Floats) -> Floats:

@@ -15,22 +15,22 @@ from ..store.part import Part
 REFERENCE_CELLS = 400_000
 WINDOW_CELLS = 100_000
 FEWEST_SAMPLED, MOST_SAMPLED = 1500, 65_536
-MATRIX_ROWS = 3000
+MATRIX_ROWS, MATRIX_CELLS = 3000, 3_000_000
 SKETCH_ROWS = 2400
 SORTED_STEPS = 20
 """A column with fewer steps may rise by chance, or be a setting that changed a few times."""
 
 
 def row_limit(cells: int, variables: int) -> int:
-    return int(np.clip(cells // max(variables, 1), FEWEST_SAMPLED, MOST_SAMPLED))
+    return min(max(cells // max(variables, 1), FEWEST_SAMPLED), MOST_SAMPLED)
 
 
 def is_sorted(features: Features) -> bool:
     """Whether the rows are in the order of some number that does not tell the time."""
     for at, variable in enumerate(features.variables):
         if variable.categories is None and not variable.context:
-            steps = np.diff(features.values[:, at])
-            rises, falls = np.sum(steps > 0), np.sum(steps < 0)
+            later, earlier = features.values[1:, at], features.values[:-1, at]
+            rises, falls = np.count_nonzero(later > earlier), np.count_nonzero(later < earlier)
             if not (rises and falls) and rises + falls >= SORTED_STEPS:
                 return True
     return False
@@ -68,8 +68,8 @@ class ReferenceSample:
         values = features.values
         kept = sample_runs(len(values), row_limit(REFERENCE_CELLS, values.shape[1]), rng)
         return cls(
-            values=np.ascontiguousarray(values[kept].T),
-            matrix=features.matrix[sample_rows(len(values), MATRIX_ROWS, rng)],
+            values=values.T.take(kept, axis=1),
+            matrix=features.matrix[sample_rows(len(values), _matrix_rows(features.matrix), rng)],
             lowest=np.fmin.reduce(values, axis=0),
             highest=np.fmax.reduce(values, axis=0),
             missing=np.isnan(values).sum(axis=0),
@@ -87,7 +87,7 @@ class ReferenceSample:
         return replace(
             later,
             values=np.ascontiguousarray(_joined(self.values.T, later.values.T, most, rng).T),
-            matrix=_joined(self.matrix, later.matrix, MATRIX_ROWS, rng),
+            matrix=_joined(self.matrix, later.matrix, _matrix_rows(later.matrix), rng),
             lowest=np.fmin(self.lowest, later.lowest),
             highest=np.fmax(self.highest, later.highest),
             missing=self.missing + later.missing,
@@ -119,6 +119,10 @@ class ReferenceSample:
         columns = enumerate(fields.pop("sketches", ()))
         sketches = {column: fields.pop(f"sketches{index}") for index, column in columns}
         return cls(**fields, sketches=sketches)
+
+
+def _matrix_rows(matrix: Floats) -> int:
+    return min(row_limit(MATRIX_CELLS, matrix.shape[1]), MATRIX_ROWS)
 
 
 def _joined(earlier: Floats, later: Floats, most: int, rng: np.random.Generator) -> Floats:

@@ -4,9 +4,9 @@ In a component with mean μ and precision Λ, let y = Λ(x − μ). Given the re
 variance 1/Λⱼⱼ, and lies yⱼ/Λⱼⱼ above its mean. The components are weighed by how well they fit that rest.
 All arrays of rows are (variables, rows).
 
-This is not scikit-learn's `GaussianMixture`, which finds the components in `mixture.offline`. That one has no way to
-shrink covariances towards a pooled one, or to refit from moments with a fold left out. Here the number of components
-matters little, as only the conditional distributions are used, and so a few steps of EM suffice.
+This is not the EM of `mixture.em`, which finds the components. That one does not shrink covariances towards a pooled
+one, or refit from moments with a fold left out. Here the number of components matters little, as only the conditional
+distributions are used, and so a few steps of EM suffice.
 """
 
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Bools, Floats
+from ..numerics.blocks import block_slices
 from ..numerics.folds import fold_slices
 from ..numerics.sampling import sample_rows
 
@@ -28,7 +29,6 @@ ITERATIONS = 10
 FOLDS = 6
 FARTHEST = 5.0
 """Values further out count as this far in the moments, so that a few gross errors do not blur a tie."""
-BLOCK_ROWS = 4096
 FILLING_STEPS = 6
 """Conjugate gradients are exact for rows with up to so many missing values, and close for the others."""
 
@@ -50,6 +50,8 @@ class Reading:
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
+        if len(parts) == 1:
+            return parts[0]
         return cls(*(np.concatenate([vars(part)[name] for part in parts], axis=-1) for name in vars(parts[0])))
 
 
@@ -61,7 +63,7 @@ class _Moments:
 
     @classmethod
     def of(cls, z: Floats, membership: Floats) -> Self:
-        z = np.clip(z, -FARTHEST, FARTHEST)
+        z = z.clip(-FARTHEST, FARTHEST)
         squares = np.array([(z * weights) @ z.T for weights in membership], dtype=np.float64)
         return cls(membership.sum(axis=1, dtype=np.float64), (membership @ z.T).astype(np.float64), squares)
 
@@ -96,7 +98,7 @@ class Regimes:
     @classmethod
     def fit(cls, z: Floats, rng: np.random.Generator, rows_each: int = 40) -> "Regimes":
         """EM for more and more components, while the Bayesian information criterion improves and rows suffice."""
-        z = z[:, sample_rows(z.shape[1], FIT_ROWS, rng)]
+        z = z.take(sample_rows(z.shape[1], FIT_ROWS, rng), axis=1)
         best = cls.single(z)
         lowest = best._criterion(z)
         for turn, size in enumerate(SIZES):
@@ -116,15 +118,11 @@ class Regimes:
         parameters = len(self.levels) * (len(z) + 1) * (len(z) + 2) / 2
         return float(2 * self.place(z)[1].sum(dtype=np.float64) + parameters * np.log(z.shape[1]))
 
-    def cross_fit(self, z: Floats) -> tuple["Regimes", Reading]:
-        """The model from all rows, and a reading of each stretch of rows by the model from the other stretches."""
-        stretches = [z[:, rows] for rows in fold_slices(z.shape[1], FOLDS)]
-        moments = [_Moments.of(rows, self.place(rows)[0]) for rows in stretches]
-        readings = [
-            _Moments.total(moments[:fold] + moments[fold + 1 :] or moments).regimes().read(rows)
-            for fold, rows in enumerate(stretches)
-        ]
-        return _Moments.total(moments).regimes(), Reading.join(readings)
+    def cross_fit(self, z: Floats) -> tuple["Regimes", tuple["Regimes", ...]]:
+        """The model from all rows, and for each stretch of rows the model from the other stretches."""
+        moments = [_Moments.of(z[:, rows], self.place(z[:, rows])[0]) for rows in fold_slices(z.shape[1], FOLDS)]
+        others = (moments[:fold] + moments[fold + 1 :] or moments for fold in range(len(moments)))
+        return _Moments.total(moments).regimes(), tuple(_Moments.total(parts).regimes() for parts in others)
 
     @property
     def size(self) -> int:
@@ -143,19 +141,24 @@ class Regimes:
 
     def place(self, z: Floats) -> tuple[Floats, Floats]:
         """The membership and the novelty of rows, which cost less than a whole reading."""
-        membership, log_density = softmax(self._pull(z)[1])
+        blocks = block_slices(z.shape[1], self.means.size)
+        membership, log_density = softmax(np.concatenate([self._pull(z[:, some])[1] for some in blocks], axis=1))
         return membership, -log_density
 
     def read(self, z: Floats) -> Reading:
-        return Reading.join([self._read(z[:, at : at + BLOCK_ROWS]) for at in range(0, z.shape[1], BLOCK_ROWS)])
+        return Reading.join([self._read(z[:, some]) for some in block_slices(z.shape[1], self.means.size)])
 
     def _read(self, z: Floats) -> Reading:
         y, log_joint = self._pull(z)
         membership, log_density = softmax(log_joint)
         gaps = y / self._diagonals
-        weights, log_rest = softmax(log_joint[:, None, :] + (y * gaps - np.log(self._diagonals)) / 2)
+        y *= gaps
+        y -= np.log(self._diagonals)
+        y /= 2
+        weights, log_rest = softmax(np.add(y, log_joint[:, None, :], out=y))
         gap = np.einsum("kdn,kdn->dn", weights, gaps)
-        variance = np.einsum("kdn,kdn->dn", weights, (gaps - gap) ** 2 + 1 / self._diagonals)
+        np.square(np.subtract(gaps, gap, out=gaps), out=gaps)
+        variance = np.einsum("kdn,kdn->dn", weights, np.add(gaps, 1 / self._diagonals, out=gaps))
         return Reading(gap, gap / np.sqrt(variance), log_rest - log_density, membership, -log_density)
 
     def complete(self, z: Floats) -> Floats:
@@ -188,7 +191,8 @@ def _minimise(precision: Floats, x: Floats, free: Bools) -> Floats:
 def softmax(logs: Floats) -> tuple[Floats, Floats]:
     """Weights along the first axis, and the log of their former total. None gets so small as to slow arithmetic."""
     top = logs.max(axis=0)
-    weights = np.exp(np.maximum(logs - top, -30))
+    weights = logs - top
+    np.exp(np.maximum(weights, -30, out=weights), out=weights)
     total = weights.sum(axis=0)
     weights /= total
     return weights, top + np.log(total)

@@ -8,11 +8,12 @@ from ..arrays import Bools, Floats
 from ..numerics.change_points import split_contrasts
 from .blame import SUSPECT_Z, Blame
 from .detector import Detector, TestResults
-from .model import ReferenceModel, Rows, category_counts
-from .regimes import BLOCK_ROWS
+from .fitting import SCORE_LEVELS
+from .model import ReferenceModel, Rows
+from .reference import WINDOW_CELLS, row_limit
 from .row_statistics import SHARES, UNCOVERED, Test
 
-LEVELS = np.linspace(0, 1, 201)
+BLOCK_ROWS = 4096
 TAIL = 0.1
 """Of a graded score, rows carry the drift if they lie in this tail of the reference, on the side that grew."""
 STRANGE = 0.992
@@ -23,38 +24,17 @@ CLEAR_ONSET, LATEST_ONSET = 4.0, 0.9
 keeps rows from before the change; with a wrong one it is shorter than it could be."""
 
 
-class RowScorer:
-    """A row's score is the share of held-out reference rows that are less surprising."""
+def row_scores(detector: Detector, values: Floats, tested: Rows) -> Floats:
+    """For each of (rows, variables), the share of held-out reference rows that are less surprising.
 
-    def __init__(self, detector: Detector) -> None:
-        self.model = model = detector.model
-        self.rarities = {}
-        for index in np.flatnonzero(model.categorical):
-            counts = np.append(category_counts(model.values[index]), 0) + 0.5
-            self.rarities[index] = -np.log(counts / counts.sum())
-        self.missing = (np.isnan(model.values).sum(axis=1) + 0.5) / (model.values.shape[1] + 1)
-        usual = detector.held_out.reading.novelty + self._rarity(model.values)
-        self.marks = np.quantile(usual, LEVELS[:-1])
-
-    def _rarity(self, values: Floats) -> Floats:
-        """The surprise of the categories and of the missing values, as if these were independent."""
-        missing = np.isnan(values)
-        found = np.log((1 - self.missing) / self.missing) @ missing if missing.any() else np.zeros(values.shape[1])
-        for index, rarity in self.rarities.items():
-            known = ~missing[index]
-            found[known] += rarity.take(values[index, known].astype(np.intp), mode="clip")
-        return found
-
-    def score(self, values: Floats, tested: Rows) -> Floats:
-        """For (rows, variables). If they were all `tested`, their reading is at hand."""
-        if tested.values.shape[1] == len(values):
-            surprise = tested.reading.novelty + self._rarity(tested.values)
-        else:
-            regimes, blocks = self.model.regimes, _blocks(self.model, values)
-            surprise = np.hstack(
-                [regimes.place(rows.z[: regimes.size])[1] + self._rarity(rows.values) for rows in blocks]
-            )
-        return LEVELS[self.marks.searchsorted(surprise)].astype(np.float32)
+    If they were all `tested`, their reading is at hand.
+    """
+    if tested.values.shape[1] == len(values):
+        surprise = tested.reading.novelty + tested.rarity
+    else:
+        regimes, blocks = detector.model.regimes, _blocks(detector.model, values)
+        surprise = np.hstack([regimes.place(rows.z[: regimes.size])[1] + rows.rarity for rows in blocks])
+    return SCORE_LEVELS.astype(np.float32)[detector.fit.score_marks.searchsorted(surprise)]
 
 
 def drifting_rows(detector: Detector, results: TestResults, blame: Blame, values: Floats, scores: Floats) -> Bools:
@@ -99,4 +79,5 @@ def onset(detector: Detector, results: TestResults) -> float:
 
 
 def _blocks(model: ReferenceModel, values: Floats) -> Iterator[Rows]:
-    return (Rows(model, values[at : at + BLOCK_ROWS].T) for at in range(0, len(values), BLOCK_ROWS))
+    step = min(row_limit(WINDOW_CELLS, values.shape[1]), BLOCK_ROWS)
+    return (Rows(model, values[at : at + step].T) for at in range(0, len(values), step))

@@ -6,32 +6,24 @@ Every test of a window is a test of such a mean, so one calibration serves them 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cache, cached_property
+from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..numerics.blocks import BLOCK_CELLS, block_slices, ranks
 from ..numerics.quantiles import quantiles
 from ..numerics.serial import row_steps, serial_correlation
-from .model import EDGE, ReferenceModel, Rows, common_categories
-from .regimes import softmax
+from .model import ReferenceModel, Rows
+from .pairs import CLIP, MOST_CATEGORIES, Pairs
 
 CUT_LEVELS = np.array([0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98])
 NOVELTY_LEVELS = np.array([0.9, 0.99, 0.998])
 NOVELTY_MARGIN = 1e-3
 """Added to a limit of novelty, so that rounding cannot lift the rows that lie exactly on it above it."""
-MOST_CATEGORIES = 50
-MOST_PAIRS = 600
 MOST_CELLS, CELL_ROWS = 48, 30
-CELL_BLUR = 0.35
-"""The width of a cell's edge in standard deviations, so that a tiny shift moves no point mass across it."""
-OUTLIER = 3.5
-"""A residual of so many standard deviations is an outlier. A lower limit finds milder faults, among more noise."""
-CLIP, RESIDUAL_CLIP = 2.5, 4
-"""In standard deviations. Tighter clips give single rows less say, and see less of a change in the tails."""
-RUN = 3
-"""A value repeats if it equals so many before it."""
-PAIRED_SHARE = 0.05
-"""A category takes part in pairs if it holds at least this share of the rows, and leaves as much."""
 SMOOTH = 0.5
 """The correlation with the row before from which a variable is smooth. If any is, the steps of all are watched."""
 NONE = -1
@@ -71,126 +63,93 @@ SHARES = (*QUALITY, *UNCOVERED, Test.SHAPE, Test.CATEGORY, Test.RESIDUAL_OUTLIER
 """Their scores are 0 or 1."""
 RISES = (*UNCOVERED, Test.STUCK, Test.REPEATS, Test.RESIDUAL_OUTLIERS, Test.ENERGY, Test.WILD, Test.CONTENT)
 """Only a rise counts."""
+_OF_SCALED = (Test.OUTLIERS, Test.MEAN, Test.SPREAD, Test.STEPS, *CONDITIONAL)
+_NUMBERED = (Test.REGIMES, Test.CELLS, Test.CORRELATION)
 
 
 def among(tests: Ints, group: tuple[Test, ...]) -> Bools:
     """`np.isin`, without its overhead."""
-    return (1 << tests & sum(1 << test for test in set(group))) > 0
+    return _members(group)[tests]
+
+
+@cache
+def _members(group: tuple[Test, ...]) -> Bools:
+    return np.array([test in group for test in Test])
 
 
 @dataclass(frozen=True)
 class Family:
-    """The statistics of one test."""
+    """Consecutive statistics of one test."""
 
     test: Test
+    where: slice
+    """Their positions among all statistics."""
     variable: Ints
     mark: Floats
-    """What sets each statistic apart: a cut, a category, a side of the range (−1 or 1), a usual step or a position."""
+    lines: Ints | slice
+    """Of the array that their scores are made from."""
+
+    def blocks(self, rows: int) -> list[Self]:
+        """In parts whose scores of so many rows stay in the cache. The cells share most of their work."""
+        if len(self.variable) * rows <= BLOCK_CELLS or self.test == Test.CELLS:
+            return [self]
+        return [self._part(some) for some in block_slices(len(self.variable), rows)]
+
+    def _part(self, some: slice) -> Self:
+        lines = _within(self.lines, some) if isinstance(self.lines, slice) else self.lines[some]
+        return type(self)(self.test, _within(self.where, some), self.variable[some], self.mark[some], lines)
 
 
-class Pairs:
-    """Products of two variables or categories. In a wide table: the most correlated pairs, and as many at random."""
-
-    def __init__(self, model: ReferenceModel, reference: Rows, rng: np.random.Generator) -> None:
-        self.coded, self.codes = common_categories(model, MOST_CATEGORIES, PAIRED_SHARE)
-        terms = self._raw_terms(reference)
-        self.centre, self.spread = terms.mean(axis=1, keepdims=True), terms.std(axis=1, keepdims=True) + 1e-6
-        standard = (terms - self.centre) / self.spread
-        owner = np.concatenate([model.varied, self.coded])
-        first, second = np.nonzero(owner[:, None] < owner)
-        if len(first) > MOST_PAIRS:
-            strongest = np.argsort(-np.abs(standard @ standard.T)[first, second], kind="stable")
-            half = MOST_PAIRS // 2
-            chosen = np.concatenate([strongest[:half], rng.choice(strongest[half:], half, replace=False)])
-            first, second = first[chosen], second[chosen]
-        self.first, self.second, self.variable, self.partner = first, second, owner[first], owner[second]
-        fourth = ((standard**2) ** 2).mean(axis=1)
-        self.kurtosis = fourth[first] * fourth[second] - 3
-        """That of each product if its terms were independent. Two rare terms may never have met in the reference."""
-
-    def _raw_terms(self, rows: Rows) -> Floats:
-        categories = rows.values[self.coded] == self.codes[:, None]
-        return np.concatenate([np.clip(rows.z, -CLIP, CLIP), categories], dtype=np.float32)
-
-    def terms(self, rows: Rows) -> Floats:
-        """(terms, rows), standardised on the reference."""
-        return (self._raw_terms(rows) - self.centre) / self.spread
-
-    def products(self, rows: Rows, which: Ints) -> Floats:
-        standard = self.terms(rows)
-        return standard[self.first[which]] * standard[self.second[which]]
+def _within(whole: slice, part: slice) -> slice:
+    return slice(whole.start + part.start, whole.start + part.stop)
 
 
+@dataclass(frozen=True)
 class RowStatistics:
     """The statistics of one reference. `test`, `variable`, `mark` and `partner` hold one entry for each."""
 
-    def __init__(self, model: ReferenceModel, reference: Rows, ordered: Floats, rng: np.random.Generator) -> None:
-        self.varied, self.pairs = model.varied, Pairs(model, reference, rng)
-        rows = reference.z.shape[1]
+    test: Ints
+    variable: Ints
+    mark: Floats
+    """What sets each statistic apart: a cut, a category, a side of the range (−1 or 1), a usual step or a position."""
+    partner: Ints
+    varied: Ints
+    pairs: Pairs
+    centres: Floats
+    """Some rows of the reference. The rows nearest to one of them are its cell."""
+
+    @classmethod
+    def fit(cls, reference: Rows, ordered: Floats, rng: np.random.Generator) -> Self:
+        model, rows, pairs = reference.model, reference.z.shape[1], Pairs.fit(reference, rng)
         cells = min(rows // CELL_ROWS, MOST_CELLS) if len(model.varied) > 1 else 0
-        self.centres = np.clip(reference.z[:, rng.choice(rows, cells, replace=False)], -CLIP, CLIP)
-        """Some rows of the reference. The rows nearest to one of them are its cell."""
-        self.families = [
-            Family(test, variable, np.zeros(len(variable)) + mark)
-            for test, variable, mark in _plan(model, reference, ordered, self.pairs, cells)
-            if len(variable)
+        centres = np.clip(reference.z[:, rng.choice(rows, cells, replace=False)], -CLIP, CLIP)
+        planned = [
+            (np.full(len(variable), test), variable, np.zeros(len(variable)) + mark)
+            for test, variable, mark in _plan(model, reference, ordered, pairs, cells)
         ]
-        self.test = np.concatenate([np.full(len(family.variable), family.test) for family in self.families])
-        self.variable = np.concatenate([family.variable for family in self.families])
-        self.mark = np.concatenate([family.mark for family in self.families])
-        self.partner = np.full(len(self.test), NONE)
-        self.partner[self.test == Test.CORRELATION] = self.pairs.partner
+        tests, variables, marks = map(np.concatenate, zip(*planned, strict=True))
+        partners = np.full(len(tests), NONE)
+        partners[tests == Test.CORRELATION] = pairs.owners[pairs.second]
+        return cls(tests, variables, marks, partners, model.varied, pairs, centres)
 
-    def score(self, rows: Rows) -> tuple[Floats, Bools | None]:
-        """(statistics, rows), and where these scores are known, unless that is everywhere."""
-        scores = np.concatenate([self._score(family, rows) for family in self.families], dtype=np.float32)
-        present = ~np.isnan(rows.values)
-        if present.all():
-            return scores, None
-        present = np.vstack([present, np.ones(present.shape[1], bool)])
-        return scores, present[np.where(self.test == Test.MISSING, NONE, self.variable)] & present[self.partner]
+    @cached_property
+    def families(self) -> list[Family]:
+        """One for each test, and for each side of the range."""
+        kinds = 2 * self.test + ((self.test == Test.RANGE) & (self.mark > 0))
+        edges = np.flatnonzero(np.diff(kinds, prepend=NONE, append=NONE)).tolist()
+        return [self.family(slice(*ends)) for ends in pairwise(edges)]
 
-    def score_one(self, statistic: int, rows: Rows) -> Floats:
-        family = Family(Test(self.test[statistic]), self.variable[[statistic]], self.mark[[statistic]])
-        return self._score(family, rows)[0].astype(np.float32)
+    def of_test(self, test: Test) -> slice:
+        """The positions of a test's statistics."""
+        own = [family.where for family in self.families if family.test is test]
+        return slice(own[0].start, own[-1].stop) if own else slice(0)
 
-    def _score(self, family: Family, rows: Rows) -> Floats | Bools:
-        variable, mark = family.variable, family.mark[:, None]
-        scaled = self.varied.searchsorted(variable)
-        match family.test:
-            case Test.MISSING:
-                return np.isnan(rows.values[variable])
-            case Test.UNSEEN | Test.RANGE:
-                return rows.outside[int(mark[0, 0] > 0), variable]
-            case Test.REPEATS:
-                return _repeats(rows.values[variable])
-            case Test.OUTLIERS:
-                return np.abs(rows.z[scaled]) > EDGE
-            case Test.MEAN:
-                return rows.z[scaled]
-            case Test.SPREAD:
-                return _size(rows.z[scaled])
-            case Test.SHAPE:
-                return rows.values[variable] > mark
-            case Test.CATEGORY:
-                return rows.values[variable] == mark
-            case Test.STEPS:
-                return np.log1p(np.abs(row_steps(rows.z[scaled])) / mark.astype(np.float32))
-            case Test.RESIDUAL:
-                return np.clip(rows.reading.residual[scaled], -RESIDUAL_CLIP, RESIDUAL_CLIP)
-            case Test.RESIDUAL_SPREAD:
-                return _size(rows.reading.residual[scaled])
-            case Test.RESIDUAL_OUTLIERS:
-                return np.abs(rows.reading.residual[scaled]) > OUTLIER
-            case Test.REGIMES:
-                return rows.reading.membership[family.mark.astype(np.intp)]
-            case Test.CELLS:
-                nearness = self.centres.T @ rows.z - (self.centres**2).sum(axis=0)[:, None] / 2
-                return softmax(nearness / CELL_BLUR**2)[0][family.mark.astype(np.intp)]
-            case Test.NOVELTY:
-                return rows.reading.novelty > mark
-            case _:
-                return self.pairs.products(rows, family.mark.astype(np.intp))
+    def family(self, where: slice) -> Family:
+        test, variable, mark = Test(self.test[where.start]), self.variable[where], self.mark[where]
+        lines = self.varied.searchsorted(variable) if test in _OF_SCALED else variable
+        lines = mark.astype(np.intp) if test in _NUMBERED else lines
+        are_consecutive = (lines[1:] - lines[:-1] == 1).all()
+        return Family(test, where, variable, mark, slice(lines[0], lines[-1] + 1) if are_consecutive else lines)
 
 
 def _plan(
@@ -205,7 +164,7 @@ def _plan(
     for test in (Test.REPEATS, Test.OUTLIERS, Test.MEAN, Test.SPREAD):
         yield test, model.varied, np.nan
     yield Test.SHAPE, *_cuts(model, ordered)
-    yield Test.CATEGORY, *common_categories(model, MOST_CATEGORIES)
+    yield Test.CATEGORY, *model.support.categories.commonest(MOST_CATEGORIES)
     if (serial_correlation(reference.z) > SMOOTH).any():
         yield Test.STEPS, model.varied, np.abs(row_steps(reference.z)).mean(axis=1) + 1e-6
     if len(model.modelled) > 1:
@@ -217,31 +176,17 @@ def _plan(
         limits = np.quantile(reference.reading.novelty, NOVELTY_LEVELS) + NOVELTY_MARGIN
         yield Test.NOVELTY, np.full(len(limits), NONE), limits
     yield Test.CELLS, np.full(cells, NONE), np.arange(cells)
-    yield Test.CORRELATION, pairs.variable, np.arange(len(pairs.variable))
-
-
-def _size(z: Floats) -> Floats:
-    """Grows as z² near 0, where a normal spread shows best, and levels off, so that no single row decides."""
-    square = z * z
-    return square / (6 + square)
-
-
-def _repeats(values: Floats) -> Bools:
-    """Whether each value equals all of the few before it."""
-    found = np.zeros(values.shape, bool)
-    found[:, RUN:] = np.all([values[:, RUN:] == values[:, RUN - back : -back] for back in range(1, RUN + 1)], axis=0)
-    return found
+    yield Test.CORRELATION, pairs.owners[pairs.first], np.arange(len(pairs.first))
 
 
 def _cuts(model: ReferenceModel, ordered: Floats) -> tuple[Ints, Floats]:
     """Cuts near fixed quantiles. They keep clear of the value there, which many rows may share."""
-    found = []
-    for index, marks in zip(model.varied, quantiles(ordered[model.varied], CUT_LEVELS), strict=True):
-        column = ordered[index, : np.searchsorted(ordered[index], np.nan)]
-        after = np.searchsorted(column, marks, "right")
-        after = np.unique(np.where(after == len(column), np.searchsorted(column, marks), after))
-        below, above = column[after - 1], column[after]
-        middle = (below + above) / 2
-        cuts = np.where(above < column[-1], np.maximum(below + model.tolerance[index], middle), middle)
-        found += [(index, cut) for cut in cuts]
-    return np.array([index for index, _ in found], np.intp), np.array([cut for _, cut in found])
+    marks, ends = quantiles(ordered, CUT_LEVELS)[model.varied], np.full((len(model.varied), 1), np.nan)
+    left, right = (ranks(map(ordered.__getitem__, model.varied), marks, side) for side in ("left", "right"))
+    known, lines = ranks(map(ordered.__getitem__, model.varied), ends), model.varied[:, None]
+    after = np.sort(np.where(right == known, left, right), axis=1)
+    below, above = ordered[lines, after - 1], ordered[lines, after]
+    middle = (below + above) / 2
+    cuts = np.where(above < ordered[lines, known - 1], np.maximum(below + model.tolerance[lines], middle), middle)
+    distinct = np.diff(after, axis=1, prepend=NONE) > 0
+    return np.broadcast_to(lines, after.shape)[distinct], cuts[distinct]

@@ -6,11 +6,11 @@ A test may be sure of a difference that its figures do not show. Each method giv
 import numpy as np
 
 from ..arrays import Bools, Floats
+from ..numerics.blocks import runs
 from ..wording import against, counted, number, percent, share_against, shown
 from .blame import SUSPECT_Z, grown_value
 from .detector import Detector, TestResults
 from .model import Rows
-from .point_masses import runs
 from .row_statistics import Test
 
 VISIBLE_SHIFT = 0.2
@@ -193,12 +193,12 @@ class VariableChange:
             return f"has extreme values, such as {number(farthest, step)}, {shares}"
         if test == Test.STUCK:
             return f"is exactly {number(mark, step / 10)} {shares}"
-        values, lengths = runs(now)
-        if not len(values):
+        firsts, lengths = runs(now)
+        if not len(firsts):
             return None
-        value, length = values[lengths.argmax()], lengths.max()
-        usual_values, usual_lengths = runs(self.sides[1])
-        if length > usual_lengths[usual_values == value].max(initial=0):
+        value, length = now[firsts[lengths.argmax()]], lengths.max()
+        usual_firsts, usual_lengths = runs(self.sides[1])
+        if length > usual_lengths[self.sides[1][usual_firsts] == value].max(initial=0):
             return f"is stuck at {number(value, step / 10)} for {length:,.0f} rows on end"
         return f"repeats the value of the rows before {shares}"
 
@@ -247,10 +247,12 @@ class VariableChange:
             return None
         at, found = self.detector.model.varied.searchsorted([self.index, index]), []
         for rows in (self.results.rows, self.detector.held_out):
-            x, y = rows.z[at][:, ~np.isnan(rows.values[[self.index, index]]).any(axis=0)].astype(np.float64)
-            if len(x) < FEWEST_IN_GROUP or not np.ptp(x) or not np.ptp(y):
+            both = rows.z[at].compress(~(rows.missing[self.index] | rows.missing[index]), axis=1).astype(np.float64)
+            if both.shape[1] < FEWEST_IN_GROUP or (both == both[:, :1]).all(axis=1).any():
                 return None
-            found.append(float(np.corrcoef(x, y)[0, 1]))
+            both -= both.sum(axis=1, keepdims=True) / both.shape[1]
+            (first, product), (_, second) = (both @ both.T).tolist()
+            found.append(product / (first * second) ** 0.5)
         now, before = found
         if abs(now - before) <= VISIBLE_CORRELATION:
             return None

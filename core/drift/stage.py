@@ -43,7 +43,11 @@ def _media(work: Work) -> pa.Table | None:
 
 
 class DriftStage(Stage):
-    """The state is the reference's rows. The model is fitted to them, with the same seed, whenever it is needed."""
+    """The state is the reference's rows and the detector that was fitted to them.
+
+    Where a store lacks the detector, or has one for other settings, each run fits it again with the same seed. That
+    one is not saved, since a stateless step may have run elsewhere.
+    """
 
     name = "drift"
     reference: ReferenceSample
@@ -55,7 +59,7 @@ class DriftStage(Stage):
         """The length to which the reference is growing after a restart."""
         self.fresh_rows: int | None = None
         """How many rows have come since the policy last put rows into the reference, while windows may overlap them."""
-        self._part = Part()
+        self._parts: dict[str, Part] = {}
         self._assessor: Assessor | None = None
 
     @property
@@ -72,7 +76,7 @@ class DriftStage(Stage):
             features, sketches = features.take(order), {column: rows[order] for column, rows in sketches.items()}
         self._adopt(ReferenceSample.of(features, REFERENCE, rng, sketches))
         self.first_rows = len(features)
-        self._assessor_for(features.variables)
+        self._fit_detector(features.variables)
         return Output()
 
     def step(self, work: Work) -> Output:
@@ -96,8 +100,10 @@ class DriftStage(Stage):
             accepted, note = self._accept(work, decision.rows, rng)
             change = accepted or change
             notes.append(note)
+        if change is not None:
+            self._fit_detector(features.variables)
         return Output(
-            measures=replace(result.measures, reference_changed=change is not None),
+            measures=result.measures if change is None else replace(result.measures, reference_changed=True),
             per_row={"carries_drift": result.carries_drift, "drift_score": result.scores},
             tables={"columns": result.columns} | ({TABLE: change.table()} if change else {}),
             notes=tuple(notes),
@@ -150,22 +156,26 @@ class DriftStage(Stage):
                 found[column].append(rows[positions])
         return {column: np.concatenate(pieces) for column, pieces in found.items()}
 
-    def _adopt(self, reference: ReferenceSample, part: Part | None = None) -> None:
-        self.reference, self._part, self._assessor = reference, part or reference.save(), None
+    def _adopt(self, reference: ReferenceSample, parts: dict[str, Part] | None = None) -> None:
+        self.reference, self._parts, self._assessor = reference, parts or {"reference": reference.save()}, None
+
+    def _fit_detector(self, variables: tuple[Variable, ...]) -> None:
+        self._parts["detector"] = self._assessor_for(variables).part
 
     def _assessor_for(self, variables: tuple[Variable, ...]) -> Assessor:
         if self._assessor is None:
             rng = self.context.rng("drift model", self.reference.window)
             outputs = {column.name for column in self.context.schema.with_role("prediction", "probability")}
-            self._assessor = Assessor(variables, outputs, self.reference, self.context.settings.min_effect, rng)
+            min_effect, saved = self.context.settings.min_effect, self._parts.get("detector")
+            self._assessor = Assessor(variables, outputs, self.reference, min_effect, rng, saved)
         return self._assessor
 
     def save(self) -> Mapping[str, Part]:
         counts = {"first_rows": self.first_rows, "wanted_rows": self.wanted_rows, "fresh_rows": self.fresh_rows}
-        return {"reference": self._part, "policy": Part(meta=counts)}
+        return self._parts | {"policy": Part(meta=counts)}
 
     def load(self, parts: Mapping[str, Part]) -> None:
-        self._adopt(ReferenceSample.load(parts["reference"]), parts["reference"])
+        self._adopt(ReferenceSample.load(parts["reference"]), {name: parts[name] for name in parts if name != "policy"})
         counts = parts["policy"].meta
         self.first_rows, self.wanted_rows = counts["first_rows"], counts["wanted_rows"]
         self.fresh_rows = counts["fresh_rows"]

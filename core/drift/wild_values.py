@@ -8,10 +8,14 @@ value in a skewed column over silence in one whose variance is only just infinit
 Hill, "A simple general approach to inference about the tail of a distribution", Annals of Statistics 3(5), 1975.
 """
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 from scipy.special import ndtri_exp
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
+from ..numerics.blocks import block_slices
 from ..numerics.quantiles import quantiles
 
 TAIL_SHARE, TAIL_ROWS = 0.05, (20, 100)
@@ -20,18 +24,30 @@ HIGHEST_ORDER = 8
 """With it, a wild value lies at least about three times as far out as any in the reference."""
 
 
+@dataclass(frozen=True)
 class WildValueTest:
-    def __init__(self, ordered: Floats, lowest: Floats, highest: Floats) -> None:
-        """From sorted (variables, rows), none constant, and their ends in the whole reference."""
-        self.median = quantiles(ordered, np.array([0.5]))[:, 0]
-        self.farthest = np.maximum(highest - self.median, self.median - lowest)
-        """The unit of the distances below."""
-        rows = np.count_nonzero(~np.isnan(ordered), axis=1)
-        distances = np.nan_to_num(np.abs(ordered - self.median[:, None]) / self.farthest[:, None]).astype(np.float32)
+    median: Floats
+    farthest: Floats
+    """The unit of the distances."""
+    order: Floats
+    log_moment: Floats
+
+    @classmethod
+    def fit(cls, ordered: Floats, lowest: Floats, highest: Floats, varied: Ints) -> Self:
+        """For the `varied` ones of sorted (variables, rows), with their ends in the whole reference."""
+        blocks = (varied[some] for some in block_slices(len(varied), ordered.shape[1]))
+        fields = (cls._fields(ordered[some], lowest[some], highest[some]) for some in blocks)
+        return cls(*map(np.concatenate, zip(*fields, strict=True)))
+
+    @staticmethod
+    def _fields(ordered: Floats, lowest: Floats, highest: Floats) -> tuple[Floats, ...]:
+        median = quantiles(ordered, np.array([0.5]))[:, 0]
+        farthest, rows = np.maximum(highest - median, median - lowest), np.count_nonzero(~np.isnan(ordered), axis=1)
+        distances = np.fmax(np.abs(ordered - median[:, None]) / farthest[:, None], 0).astype(np.float32)
         distances.sort(axis=1)
-        self.order = np.clip(2 / _tail_length(distances[:, ::-1], rows) - 1, 1, HIGHEST_ORDER)
-        powers = np.maximum(distances, 1e-4) ** self.order[:, None].astype(np.float32)
-        self.log_moment = np.log(np.maximum(powers.sum(axis=1), 1) / rows)
+        order = np.clip(2 / _tail_length(distances[:, ::-1], rows) - 1, 1, HIGHEST_ORDER)
+        powers = np.maximum(distances, 1e-4) ** order[:, None].astype(np.float32)
+        return median, farthest, order, np.log(np.maximum(powers.sum(axis=1), 1) / rows)
 
     def check(self, lowest: Floats, highest: Floats, rows: int) -> tuple[Floats, Floats]:
         """Each variable's farthest value in a window with these ends, and its z-score."""

@@ -26,7 +26,7 @@ def most_rows(min_effect: float) -> float:
 def share_z(share: Floats, rows: Floats, expected: Floats, reference_rows: Floats) -> Floats:
     """The signed root of the two-sample G statistic, with a continuity correction. Rows are effective numbers."""
     rows, reference_rows = np.maximum(rows, 1e-9), np.maximum(reference_rows, 1e-9)
-    pooled = np.clip((share * rows + expected * reference_rows) / (rows + reference_rows), 1e-12, 1 - 1e-12)
+    pooled = _within((share * rows + expected * reference_rows) / (rows + reference_rows), 1e-12, 1 - 1e-12)
     gap = np.sign(share - expected) * np.maximum(np.abs(share - expected) - 0.5 / rows - 0.5 / reference_rows, 0)
     weight = rows / (rows + reference_rows)
     now, before = pooled + (1 - weight) * gap, pooled - weight * gap
@@ -34,8 +34,13 @@ def share_z(share: Floats, rows: Floats, expected: Floats, reference_rows: Float
     return np.sign(gap) * np.sqrt(2 * np.maximum(g, 0))
 
 
+def _within(values: Floats, low: float, high: float) -> Floats:
+    """`np.clip`, without its overhead."""
+    return np.minimum(np.maximum(values, low), high)
+
+
 def _divergence(p: Floats, q: Floats) -> Floats:
-    p = np.clip(p, 0, 1)
+    p = _within(p, 0, 1)
     return xlogy(p, p / q) + xlogy(1 - p, (1 - p) / (1 - q))
 
 

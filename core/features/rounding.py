@@ -6,6 +6,7 @@ near it could be noise, so that real small differences on a large offset stay as
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -21,6 +22,7 @@ LEAST_SHARE = 0.001
 """Of the rows, for a level."""
 RESIDUE, RESIDUE_BITS = 2.0**-16, 20
 """What a subtraction leaves of a 0 is so small, and has so many significant bits; half if all have one sign."""
+_MOST_TRIED = 20
 
 
 @dataclass(frozen=True)
@@ -46,14 +48,24 @@ class Levels:
             values, counts = values[counts > 0], counts[counts > 0]
         return cls(values[counts >= least])
 
+    @cached_property
+    def _has_zero(self) -> bool:
+        return 0 in self.values
+
+    @cached_property
+    def _borders(self) -> Floats:
+        return self.values[:-1] / 2 + self.values[1:] / 2
+
     def snap(self, column: Floats) -> Floats:
         """The column with each value that is a level but for noise replaced by that level."""
         levels = self.values
         if not len(levels):
             return column
-        column = _without_residues(column) if 0 in levels else column
-        nearest = levels[(levels[:-1] / 2 + levels[1:] / 2).searchsorted(column)]
-        noisy = (column != nearest) & (np.abs(column - nearest) <= NEAR * np.abs(nearest))
+        column = _without_residues(column) if self._has_zero else column
+        nearest = levels[self._borders.searchsorted(column)]
+        if not (noisy := column != nearest).any():
+            return column
+        noisy &= np.abs(column - nearest) <= NEAR * np.abs(nearest)
         if not noisy.any():
             return column
         column = column.copy()
@@ -62,6 +74,29 @@ class Levels:
             if _are_noise(np.unique(column[rows]), level):
                 column[rows] = level
         return column
+
+
+def may_have_levels(ordered: Floats) -> bool:
+    """A quick test of sorted values, which rules out most continuous columns.
+
+    A level needs a chain of enough values that are each near to the next, and two neighbours that differ only by noise.
+    """
+    known = ordered[: ordered.searchsorted(np.nan)]
+    if known.searchsorted(RESIDUE, "right") - known.searchsorted(-RESIDUE) > 1:
+        tiny = known[np.abs(known) <= RESIDUE]
+        if not (np.frexp(tiny)[0] * 2**RESIDUE_BITS % 1).any():
+            return True
+    margins = np.abs(known[1:])
+    margins *= NEAR
+    chains = links = known[1:] - known[:-1] <= margins
+    needed, length = math.ceil(max(2, LEAST_SHARE * len(known))) - 1, 1
+    while length < needed:
+        step = min(length, needed - length)
+        chains, length = chains[step:] & chains[:-step], length + step
+    if not chains.any():
+        return False
+    near = links.nonzero()[0]
+    return len(near) > _MOST_TRIED or any(_are_noise(known[at : at + 1], known[at + 1]) for at in near.tolist())
 
 
 def without_noise(column: Floats) -> Floats:

@@ -69,7 +69,7 @@ class Clustering:
 
     @cached_property
     def ids(self) -> Ints:
-        return np.unique(self.mixture.ids)
+        return np.array(sorted(set(self.mixture.ids.tolist())))
 
     @cached_property
     def components(self) -> Gaussians:

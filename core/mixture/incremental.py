@@ -68,7 +68,7 @@ class Mixture:
         mixture = self
         while len(points):
             half_mean = mixture.regions.counts.sum() / len(set(mixture.ids.tolist())) / 2
-            full = buffer_rows or int(np.clip(half_mean, *BUFFER_ROWS))
+            full = buffer_rows or int(min(max(half_mean, BUFFER_ROWS[0]), BUFFER_ROWS[1]))
             mixture, points = mixture._match(points, room=max(1, full - len(mixture.buffer)))
             if len(mixture.buffer) >= full:
                 mixture = mixture._empty_buffer(rng)

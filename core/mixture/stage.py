@@ -54,7 +54,10 @@ class MixtureStage(Stage):
         self.born = {c: self.born.get(c, number) for c in ids}
         self.last_seen = {c: number if n else self.last_seen.get(c, number) for c, n in zip(ids, sizes, strict=True)}
         totals = np.bincount(self.mixture.ids, self.mixture.gaussians.counts)[ids]
-        columns = [ids, sizes, totals, [*self.born.values()], [*self.last_seen.values()]]
+        cells = from_numpy(
+            np.array([ids, sizes, totals, [*self.born.values()], [*self.last_seen.values()]], np.int64).ravel()
+        )
+        columns = [cells.slice(at, len(ids)) for at in range(0, len(cells), len(ids))]
         if merges := work.window.decided("merge-components"):
             for decision in merges:
                 self.mixture = self._merge(decision, work)
@@ -64,12 +67,10 @@ class MixtureStage(Stage):
             measures=Measures(
                 components=len(ids),
                 new_components=[c for c in ids if self.born[c] == number],
-                unmatched=float(1 - matched.mean()),
+                unmatched=1 - np.count_nonzero(matched) / len(matched),
             ),
             per_row={"component": labels.astype(np.int32), "matched": matched},
-            tables={
-                "components": pa.table([from_numpy(np.array(one, np.int64)) for one in columns], schema=COMPONENTS)
-            },
+            tables={"components": pa.Table.from_arrays(columns, schema=COMPONENTS)},
             product=clustering,
         )
 

@@ -40,7 +40,7 @@ def test_blocks_agree_with_cdist(kind, dimensions):
     }[kind]
     x, y = points[:300], points[300:]
     assert energy_degree(x, y) == pytest.approx(brute_force(x, y), rel=1e-5, abs=1e-9)
-    assert energy_degree(x, y, mean_distance(x)) == energy_degree(x, y)
+    assert energy_degree(x, y, mean_distance(x)) == pytest.approx(energy_degree(x, y), rel=1e-5, abs=1e-9)
 
 
 def test_column_terms_agree_with_scipy():

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from driftscope.core.drift.figures import distances
+from driftscope.core.drift.figures import Sample, distances
 from driftscope.core.drift.tables import COLUMNS
 from hypothesis import given
 from hypothesis import strategies as st
@@ -19,7 +19,7 @@ def lines(watch, window):
 
 @given(samples, samples)
 def test_ks_and_wasserstein_agree_with_scipy(x, y):
-    ks, wasserstein = distances(np.sort([x]), np.sort([y]))
+    ks, wasserstein = distances(*(Sample.of(np.sort([[*side, *[np.nan] * int(side[0] % 3)]])) for side in (x, y)))
     assert ks == pytest.approx(stats.ks_2samp(x, y).statistic)
     assert wasserstein == pytest.approx(stats.wasserstein_distance(x, y))
 

@@ -7,9 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pytest
 from driftscope.core.decisions import Decision
+from driftscope.core.drift.fitting import DetectorFit
 from driftscope.core.drift.reference import MATRIX_ROWS, REFERENCE_CELLS, ReferenceSample
 from driftscope.core.drift.stage import TOO_SHORT, DriftStage
 from driftscope.core.pipeline.deciding import preview
+from driftscope.core.store.encoding import read_part, state_bytes
 from driftscope.core.store.reader import Store
 from watching import Watch, seasonal, tied
 
@@ -129,3 +131,30 @@ def test_training_data_that_is_sorted_by_an_amount_shows_no_season(direction):
 
     monitor = driftscope.Monitor(stages="drift").fit(rows(1000, 1))
     assert [monitor.check(rows(200, factor)).alarm for factor in (1, 1, 1, 1.5)] == [False, False, False, True]
+
+
+@pytest.mark.parametrize("draw", [tied, seasonal])
+def test_a_stored_detector_is_not_fitted_again(rng, draw, tmp_path, monkeypatch):
+    stream = draw(rng, 800)
+    stream[700:, 0] += 9
+    watch, file = Watch(stream[:700]), tmp_path / "state"
+    saved, work = watch.stage.save(), watch.work(stream[700:])
+    file.write_bytes(state_bytes(saved.values()))
+    monkeypatch.delattr(DetectorFit, "of")
+    loaded = DriftStage(watch.stage.context)
+    loaded.load({name: read_part(file, part.digest) for name, part in saved.items()})
+    found, expected = loaded.step(work), watch.stage.step(work)
+    assert expected.measures.alarm
+    assert (found.measures, found.tables) == (expected.measures, expected.tables)
+
+
+@pytest.mark.parametrize("stored", ["none", "of other settings"])
+def test_without_a_valid_detector_it_is_fitted_again_and_the_state_stays(rng, stored):
+    reference = tied(rng, 700)
+    watch, saved = Watch(reference, min_effect=0.5), dict(Watch(reference).stage.save())
+    if stored == "none":
+        del saved["detector"]
+    loaded, work = DriftStage(watch.stage.context), watch.work(tied(rng, 300) + 0.7)
+    loaded.load(saved)
+    assert loaded.step(work).measures == watch.stage.step(work).measures
+    assert [part.digest for part in loaded.save().values()] == [part.digest for part in saved.values()]

@@ -1,7 +1,9 @@
 import driftscope
 import numpy as np
 import pytest
-from driftscope.core.features.rounding import without_noise
+from driftscope.core.features.rounding import Levels, may_have_levels, without_noise
+from hypothesis import given
+from hypothesis import strategies as st
 
 
 def noisy(rng, values, dtype=np.float64):
@@ -64,3 +66,16 @@ def test_locate_finds_no_change_in_noise():
     rng = np.random.default_rng(0)
     column = np.append(np.full(500, 0.3), np.full(500, 0.1 + 0.2))
     assert not driftscope.locate({"other": rng.normal(size=1000), "x": column}).changes
+
+
+@given(
+    st.lists(st.sampled_from([0, 2.0**-30, -(2.0**-40), 1e-9, 0.1, 0.3, 7, 1.7e9, np.nan]), max_size=6),
+    st.lists(st.sampled_from([0, 1e-16, 1e-15, 1e-7, 3e-6, 1e-3]), min_size=6, max_size=6),
+)
+def test_the_quick_test_rules_out_no_column_that_has_levels(values, errors):
+    ordered = np.sort(np.multiply(values, 1 + np.array(errors[: len(values)], float)))
+    assert may_have_levels(ordered) or not len(Levels.of(ordered).values)
+
+
+def test_the_quick_test_rules_out_continuous_columns():
+    assert not may_have_levels(np.sort(np.random.default_rng(0).normal(size=50_000)))

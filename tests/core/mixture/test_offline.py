@@ -65,5 +65,5 @@ def test_em_gives_scikit_learn_s_mixture(size):
     given["precisions_init"] = np.linalg.inv(first.covariances)
     expected = GaussianMixture(size, tol=TOLERANCE, reg_covar=RIDGE, **given).fit(points)
     assert found.gaussians.covariances == pytest.approx(expected.covariances_)
-    assert found.membership.T == pytest.approx(expected.predict_proba(points))
+    assert found.membership == pytest.approx(expected.predict_proba(points).T)
     assert found.bic == pytest.approx(expected.bic(points))
