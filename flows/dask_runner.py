@@ -6,10 +6,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-from prefect import Task
 
 from ..core.contract.stage import Stage, Work
 from ..core.features.batches import mapping
@@ -20,9 +19,8 @@ from ..core.windows.window import Window
 from ..tasks import remote
 from ..tasks.step import Step
 from ..tasks.windows import TaskRunner
-from .cluster import Cluster, connect
-
-T = TypeVar("T")
+from .cluster import Cluster, Order, Parcel, Started, connect
+from .workers import LocalWorkers
 
 AHEAD_PER_THREAD = 2
 AHEAD_BYTES = 256 << 20
@@ -30,8 +28,8 @@ AHEAD_BYTES = 256 << 20
 
 
 @contextmanager
-def dask_runner(scheduler: str | None, store: Path) -> Iterator["DaskRunner"]:
-    with connect(scheduler, store) as cluster:
+def dask_runner(workers: str | LocalWorkers, store: Path) -> Iterator["DaskRunner"]:
+    with connect(workers, store) as cluster:
         runner = DaskRunner(cluster)
         with mapping(runner.map_batches) if cluster.shares_files else nullcontext():
             yield runner
@@ -43,25 +41,26 @@ class DaskRunner(TaskRunner):
         self.cluster = cluster
 
     def ahead(self, stages: Sequence[Stage], works: Iterator[Work]) -> Iterator[Work]:
-        if not stages[0].stateless:  # Every other stage needs the features.
+        """Every other stage needs the features. And on one machine, threads do this without the sending."""
+        if not stages[0].stateless or self.cluster.is_local:
             yield from works
             return
         stages = [stage for stage in stages if stage.stateless]
-        fitted = self.cluster.share(remote.Stages, pickle.dumps(stages))
-        names = ", ".join(stage.name for stage in stages)
-        waiting: deque[tuple[Work, Callable[[], dict[str, Any]]]] = deque()
+        fitted = Parcel(pickle.dumps(stages), remote.Stages)
+        names, step = ", ".join(stage.name for stage in stages), Step(remote.on_one_core, remote.run_stateless)
+        waiting: deque[tuple[Work, Started[Any] | None]] = deque()
 
         def finish_oldest() -> Work:
-            work, collect = waiting.popleft()
-            work.outputs = collect()
+            work, started = waiting.popleft()
+            work.outputs = self.cluster.collect(started) if started else {}
             return work
 
         for work in works:
-            collect: Callable[[], dict[str, Any]] = dict
+            started = None
             if state_of(work.window, stages[0].context.settings) == "ok":
-                step = Step(remote.run_stateless, _detached(work.window))
-                collect = self.cluster.submit(remote.AHEAD, self.label(work, names), step, fitted)
-            waiting.append((work, collect))
+                parcels = fitted, Parcel(pickle.dumps(_detached(work.window)))
+                started = self.cluster.start(Order(remote.AHEAD, self.label(work, names), step, parcels))
+            waiting.append((work, started))
             while len(waiting) > 1 and self._too_far([work for work, _ in waiting]):
                 yield finish_oldest()
         while waiting:
@@ -70,27 +69,20 @@ class DaskRunner(TaskRunner):
     def segments(self, jobs: Sequence[Any]) -> Iterable[Outcome]:
         if not self.cluster.shares_files:
             return super().segments(jobs)
-        spread = self._in_order(self._segment_step(job) for job in jobs if job.has_work)
+        # Dask would queue a second one behind a long one, while another worker falls idle.
+        spread = self.cluster.results((self._segment_order(job) for job in jobs if job.has_work), depth=1)
         return (next(spread) if job.has_work else job(INLINE) for job in jobs)
 
-    def _segment_step(self, job: SegmentJob) -> tuple[Task[..., Any], str, Step[Outcome]]:
+    def _segment_order(self, job: SegmentJob) -> Order[Any]:
         runner = TaskRunner(job.name) if self.cluster.records else INLINE
-        return remote.SEGMENT, f"segment {job.name[:80]}", Step(job, runner)
+        return Order(remote.SEGMENT, f"segment {job.name[:80]}", Step(remote.on_one_core, job, runner))
 
     def map_batches(self, function: Callable[[Any], Any], batches: Sequence[Any]) -> Iterable[Any]:
-        return self._in_order(
-            (remote.BATCH, f"images: batch {number} of {len(batches)}", Step(function, batch))
+        orders = (
+            Order(remote.BATCH, f"images: batch {number} of {len(batches)}", Step(remote.on_one_core, function, batch))
             for number, batch in enumerate(batches, start=1)
         )
-
-    def _in_order(self, steps: Iterable[tuple[Task[..., Any], str, Step[T]]]) -> Iterator[T]:
-        waiting: deque[Callable[[], T]] = deque()
-        for step in steps:
-            waiting.append(self.cluster.submit(*step))
-            if len(waiting) > AHEAD_PER_THREAD * self.cluster.threads:
-                yield waiting.popleft()()
-        while waiting:
-            yield waiting.popleft()()
+        return self.cluster.results(orders, AHEAD_PER_THREAD)
 
     def _too_far(self, works: list[Work]) -> bool:
         enough = len(works) > AHEAD_PER_THREAD * self.cluster.threads

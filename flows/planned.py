@@ -5,9 +5,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 from uuid import UUID
 
-from prefect import flow, get_client
+import prefect.flow_engine  # Prefect would import both only once the server has loaded.
+import prefect.task_engine  # noqa: F401
+from prefect import Flow, get_client
 from prefect.exceptions import ObjectNotFound
 
 from ..core.markers import holds_any_store
@@ -29,6 +32,12 @@ class _Local:
         return type(self), (None,)
 
 
+class _PlainFlow(Flow[[str], Outcome]):
+    def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        """They are text already. Prefect would import FastAPI to encode them."""
+        return parameters
+
+
 def run_as_flow(work: Callable[[], Outcome], store: Path, stale_after: float | None, *, temporary: bool) -> Outcome:
     """A `temporary` server keeps no events, and is about to stop: wait until it has recorded the task runs."""
     report, notifier = Report(store), Notifier(store, [] if temporary else [Events(store)], stale_after)
@@ -39,9 +48,11 @@ def run_as_flow(work: Callable[[], Outcome], store: Path, stale_after: float | N
         return local.call()
 
     name = CHECK if holds_any_store(store) else BACKFILL
-    recorded = flow(name=name, flow_run_name=run_name, persist_result=False, validate_parameters=False, retries=0)
+    recorded = _PlainFlow(
+        execute, name=name, flow_run_name=run_name, persist_result=False, validate_parameters=False, retries=0
+    )
     try:
-        return recorded(execute)(str(store.resolve()))
+        return recorded(str(store.resolve()))
     finally:
         if temporary and report.task_run is not None:
             _await_record(report.task_run)
@@ -55,4 +66,4 @@ def _await_record(task_run: UUID) -> None:
             with suppress(ObjectNotFound):
                 if (state := client.read_task_run(task_run).state) and state.is_final():
                     return
-            time.sleep(0.1)
+            time.sleep(0.02)

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 from contextlib import ExitStack, suppress
+from importlib.metadata import version
 from pathlib import Path
 from typing import Self
 
@@ -21,6 +22,8 @@ from ..core.privacy import NO_TELEMETRY
 from .home import home_environment
 
 LOOPBACK = "127.0.0.1"
+KNOWN_PREFECT = ("3.9.",)
+"""The versions with which a temporary server is the lean one."""
 
 _EVERY_SERVER = {
     "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",  # The process does it itself, under a lock.
@@ -63,24 +66,30 @@ class LocalServer:
         self.home, self.password_file = home, home / "password"
         self.password = os.environ.get("PREFECT_SERVER_API_AUTH_STRING") or f"driftscope:{secrets.token_urlsafe(24)}"
         self._ready = False
-        with ExitStack() as stack, _listen(port) as listener:
-            self.url = f"http://{LOOPBACK}:{listener.getsockname()[1]}"
+        with ExitStack() as stack:
+            self._listener = stack.enter_context(_listen(port))
+            self.url = f"http://{LOOPBACK}:{self._listener.getsockname()[1]}"
             self.api_url = f"{self.url}/api"
             if not temporary:
                 self._claim_home(stack)
-            kind = "temporary" if temporary else "full"
             self._log = stack.enter_context(tempfile.TemporaryFile())
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", f"{__package__}.server_process", str(listener.fileno()), kind],
-                env=self._environment(temporary),
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=self._log,
-                bufsize=0,
-                pass_fds=[listener.fileno()],
-                start_new_session=True,  # Ctrl-C is for the parent, which still has last states to record.
+            self._start(
+                "full" if not temporary else "lean" if version("prefect").startswith(KNOWN_PREFECT) else "temporary"
             )
             self._held = stack.pop_all()
+
+    def _start(self, kind: str) -> None:
+        self._kind, listener = kind, self._listener.fileno()
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", f"{__package__}.server_process", str(listener), kind],
+            env=self._environment(kind != "full"),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            bufsize=0,
+            pass_fds=[listener],
+            start_new_session=True,  # Ctrl-C is for the parent, which still has last states to record.
+        )
 
     def _claim_home(self, stack: ExitStack) -> None:
         """Be the one server that schedules from this home, and leave the password where only its user can read it."""
@@ -106,10 +115,12 @@ class LocalServer:
         return _EVERY_SERVER | inherited | (_TEMPORARY if temporary else _FULL | ui) | guard | NO_TELEMETRY
 
     def wait(self) -> None:
-        assert self._process.stdin and self._process.stdout
-        with suppress(BrokenPipeError):
-            self._process.stdin.write(b"start\n")
-        self._ready = b"ready\n" in self._process.stdout
+        self._ready = self._answers()
+        if not self._ready and self._kind == "lean":
+            self._process.communicate()
+            self._start("temporary")
+            self._ready = self._answers()
+        self._listener.close()  # With the server gone, a request is then refused, and does not hang.
         if not self._ready:
             self._log.seek(0)
             lines = self._log.read().decode(errors="replace").strip().splitlines()
@@ -118,6 +129,12 @@ class LocalServer:
                 f"Prefect's server did not start: {cause.strip().rstrip('.')}. {_REMEDY}, "
                 "or use `run --runner inline`, which needs no server."
             )
+
+    def _answers(self) -> bool:
+        assert self._process.stdin and self._process.stdout
+        with suppress(BrokenPipeError):
+            self._process.stdin.write(b"start\n")
+        return b"ready\n" in self._process.stdout
 
     def stop(self) -> None:
         """Let the server write what it still holds, and end."""

@@ -7,7 +7,7 @@ import json
 import os
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 
 from ..core.errors import DriftscopeError
@@ -24,13 +24,22 @@ _QUIET = {
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
     "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
 }
+_OWN_SERVER = {
+    # It has this very version, no CSRF tokens and no TLS. Each client would else load the certificates anew.
+    "PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED": "false",
+    "PREFECT_CLIENT_CSRF_SUPPORT_ENABLED": "false",
+    "PREFECT_API_TLS_INSECURE_SKIP_VERIFY": "true",
+}
 
 
 @contextmanager
-def prefect_session(*, served: Path | None = None, port: int = 0) -> Iterator[LocalServer | None]:
+def prefect_session(
+    *, served: Path | None = None, port: int = 0, beside: AbstractContextManager[object] | None = None
+) -> Iterator[LocalServer | None]:
     """Connect to the user's server, if they have named one, and yield None; otherwise start one, and yield that.
 
-    It is a temporary one, unless it is for the schedule of a `served` store.
+    It is a temporary one, unless it is for the schedule of a `served` store. Processes that are started `beside` it
+    have the session's environment, and load while Prefect does.
     """
     quiet = {} if _QUIET.keys() & os.environ.keys() else _QUIET
     with ExitStack() as stack:
@@ -39,10 +48,12 @@ def prefect_session(*, served: Path | None = None, port: int = 0) -> Iterator[Lo
             home = stack.enter_context(own_home(served))
             server = stack.enter_context(LocalServer(home, served is None, port))  # It loads while Prefect is imported.
             url, settings = server.api_url, {"PREFECT_API_AUTH_STRING": server.password}
-            stack.enter_context(_environment(home_environment(home) | settings | {"PREFECT_API_URL": url}))
+            own = home_environment(home) | _OWN_SERVER | settings | {"PREFECT_API_URL": url}
+            stack.enter_context(_environment(own))
         stack.enter_context(_environment(quiet | NO_TELEMETRY))
         stack.enter_context(_failures_told(url))
         stack.enter_context(_route(url, direct=server is not None))
+        stack.enter_context(beside or nullcontext())
         import prefect.settings
 
         # For a process that had imported Prefect before.

@@ -3,15 +3,19 @@
 import asyncio
 import pickle
 import socket
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any, TypeVar
 
 from prefect.events.worker import EventsWorker
 
 from ..core.contract.stage import Output, Stage, Work
+from ..core.numerics.threads import using_threads
 from ..core.pipeline.runner import run_stage
-from ..core.windows.window import Window
 from .step import step_task
+
+T = TypeVar("T")
 
 AHEAD = step_task("stateless stages", repeatable=True)
 BATCH = step_task("image batch", repeatable=True)
@@ -25,8 +29,14 @@ class Stages:
         self.stages: list[Stage] = pickle.loads(pickled)
 
 
-def run_stateless(fitted: Stages, window: Window) -> dict[str, Output]:
-    work = Work(window)
+def on_one_core(call: Callable[..., T], *arguments: Any) -> T:
+    """A worker's thread stands for one core, so its task starts no more."""
+    with using_threads(1):
+        return call(*arguments)
+
+
+def run_stateless(fitted: Stages, pickled_window: bytes) -> dict[str, Output]:
+    work = Work(pickle.loads(pickled_window))
     for stage in fitted.stages:
         work.outputs[stage.name] = run_stage(stage, work)
     return work.outputs

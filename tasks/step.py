@@ -1,7 +1,7 @@
 """Work that Prefect runs and records, but cannot look into."""
 
 import errno
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Generic, TypeVar
 
 from prefect import Task
@@ -25,8 +25,8 @@ class Step(Generic[T]):
         self._call, self._arguments = call, arguments
         self._result: list[T] = []
 
-    def perform(self, *first: Any) -> "Step[T]":
-        self._result = [self._call(*first, *self._arguments)]
+    def perform(self, *last: Any) -> "Step[T]":
+        self._result = [self._call(*self._arguments, *last)]
         del self._call, self._arguments
         return self
 
@@ -44,9 +44,9 @@ def may_pass(error: BaseException | None) -> bool:
     return error.errno in _PASSING if isinstance(error, OSError) else may_pass(error.__cause__)
 
 
-def perform(label: str, step: Step[T], shared: Any = None) -> Step[T]:
-    """`shared` is a first argument that many steps have in common, and that a Dask worker is sent only once."""
-    return step.perform() if shared is None else step.perform(shared)
+def perform(label: str, step: Step[T], sent: Sequence[Any] = ()) -> Step[T]:
+    """`sent` holds further arguments that Dask brings to the worker."""
+    return step.perform(*sent)
 
 
 def _worth_retrying(task: Task[..., Any], run: TaskRun, state: State[Any]) -> bool:
@@ -55,7 +55,7 @@ def _worth_retrying(task: Task[..., Any], run: TaskRun, state: State[Any]) -> bo
 
 def step_task(name: str, *, repeatable: bool) -> Task[..., Step[Any]]:
     """A task that performs a step under its label. The store is the cache, so Prefect hashes and persists nothing."""
-    return Task(
+    task = Task(
         perform,
         name=name,
         task_run_name="{label}",
@@ -65,3 +65,5 @@ def step_task(name: str, *, repeatable: bool) -> Task[..., Step[Any]]:
         retry_delay_seconds=RETRY_DELAYS,
         retry_condition_fn=_worth_retrying,
     )
+    task.task_key = name  # Prefect counts a key's runs without a lock, and different stages run at once.
+    return task

@@ -64,6 +64,8 @@ def database():
     """A file that Prefect has migrated. Copying it is quicker than making another."""
     with own_home(None) as home, LocalServer(home) as server:
         server.wait()
+        assert server._kind == "lean"
+        assert httpx.post(f"{server.api_url}/flows/", json={"name": "a"}, trust_env=False).status_code == 401
         assert_guarded(server.url, server.password)
     return home / "prefect.db"
 
@@ -127,11 +129,13 @@ def test_runs_at_once_end_quietly_with_every_task_recorded_and_shown(write_strea
 
 def test_dask_workers_have_the_password(database, write_stream, cli, tmp_path):
     pytest.importorskip("distributed")
-    write_stream(400)
-    with background(f"driftscope run data.csv --store dask --runner dask {CHEAP}".split(), tmp_path / "log") as run:
+    write_stream(600)
+    settings = "--by colour --reference 100 --window 40 --stages drift"
+    with background(f"driftscope run data.csv --store dask --runner dask {settings}".split(), tmp_path / "log") as run:
         assert run.end() == 0, run.output
-    assert ask(home_of("runs"), "select state_name from task_run where name = 'window 0: features, drift'")
-    cli(f"run data.csv --store inline --runner inline {CHEAP}")
+    assert ask(home_of("runs"), "select state_name from task_run where name = 'red, window 0: drift'") == ["Completed"]
+    assert set(recorded_tasks("dask")) == {"Completed"}
+    cli(f"run data.csv --store inline --runner inline {settings}")
     assert tracked("dask") == tracked("inline")
 
 
@@ -148,7 +152,8 @@ def test_a_killed_run_leaves_no_server_behind_and_none_reports_usage(write_strea
 
 @pytest.mark.parametrize("harm", ["update alembic_version set version_num = 'later'", "drop table flow_run", None])
 def test_an_unusable_database_is_set_aside(database, tmp_path, harm):
-    shutil.copy(database, tmp_path)
+    for file in (database, database.with_suffix(".revision")):
+        shutil.copy(file, tmp_path)
     if harm:
         ask(tmp_path, harm)
     else:
@@ -157,6 +162,19 @@ def test_an_unusable_database_is_set_aside(database, tmp_path, harm):
         server.wait()
         assert find(server.url, server.password, "flow_runs") == []
     assert (tmp_path / "unusable-prefect.db").exists()
+
+
+@pytest.mark.parametrize("cause", ["another version", "other internals"])
+def test_the_plain_server_stands_in_for_the_lean_one(database, tmp_path, monkeypatch, cause):
+    shutil.copy(database, tmp_path)
+    if cause == "another version":
+        monkeypatch.setattr("driftscope.flows.server.KNOWN_PREFECT", ())
+    with LocalServer(tmp_path) as server:
+        if cause == "other internals":
+            server._process.kill()
+        server.wait()
+        assert server._kind == "temporary"
+        assert_guarded(server.url, server.password)
 
 
 def test_a_cache_that_cannot_be_written_stops_nothing(tmp_path, monkeypatch):

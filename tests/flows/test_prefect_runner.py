@@ -30,6 +30,16 @@ def test_each_stage_of_each_window_is_a_named_task_and_the_store_equals_inlines(
     assert len(server.flow_runs(Path("named"))) == 1, "with nothing new, no flow runs"
 
 
+def test_stages_that_overlap_on_threads_are_each_a_task_of_the_flow(server, write_stream, cli, monkeypatch):
+    monkeypatch.setattr("driftscope.core.pipeline.overlap.FEWEST_CELLS", 0)
+    write_stream(600)
+    cli(f"run data.csv --store threads --runner prefect --threads 4 {SETTINGS}")
+    [run] = server.flow_runs(Path("threads"))
+    assert list(wait_until(lambda: server.tasks(run)).values()) == ["Completed"] * (4 * len(STAGES) + 1)
+    tasks = server.find("task_runs", flow_runs={"id": {"any_": [run["id"]]}})
+    assert not any(task["task_inputs"].get("__parents__") for task in tasks), "none ran inside another"
+
+
 def fail_once(monkeypatch, owner, method):
     real, calls = getattr(owner, method), []
 
