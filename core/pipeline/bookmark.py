@@ -7,7 +7,7 @@ the source proves that it is unchanged there, and digests prove it of the store 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Self
 
@@ -17,6 +17,7 @@ from xxhash import xxh3_128_hexdigest
 
 from ..decisions import Decision
 from ..sources.buffers import from_numpy, to_numpy, whole
+from ..sources.ordering import sorted_by_time
 from ..sources.position import Position, from_json, to_json
 from ..sources.schema import ROW
 from ..store import layout, memo
@@ -51,6 +52,18 @@ class Bookmark:
 
 
 @dataclass(frozen=True)
+class Resumption:
+    """For a segment: its source begins at this row, and its store has all its earlier rows."""
+
+    row: int
+    footing: Footing | None
+
+
+class Displaced(Exception):
+    """The rest of the source does more than add to a segment, and so all of the source has to be read."""
+
+
+@dataclass(frozen=True)
 class Bookmarks:
     """Finds a store's bookmark, and leaves the next."""
 
@@ -66,14 +79,21 @@ class Bookmarks:
         return cls(request, decisions, stamp)
 
     def find(self, old: OldStore) -> Bookmark | None:
-        if old.rebuilding or old.damaged or old.has_strays:
-            return None
         with suppress(OSError, ValueError):
             found = from_json(Bookmark, memo.recall_bookmark(self._name(old.length)))
-            footing, window = found.footing, found.footing.cut.window
-            now = self.training, self._decided(window), _records(self.request.store, window)
-            return found if now == (footing.training, footing.decisions, footing.records) else None
+            footing = found.footing
+            if self.allow(old, footing) and footing.records == _records(self.request.store, footing.cut.window):
+                return found
         return None
+
+    def allow(self, old: OldStore, footing: Footing | None) -> bool:
+        """Whether only the source can have changed what the store has before a cut."""
+        if old.rebuilding or old.damaged or old.has_strays:
+            return False
+        return not footing or (footing.training, footing.decisions) == (
+            self.training,
+            self._decided(footing.cut.window),
+        )
 
     def footing(
         self, stored: History, cutter: Cutter, loose: Loose, earlier: Footing | None
@@ -99,15 +119,15 @@ class Bookmarks:
 
     def _name(self, windows: int) -> str:
         last = (self.request.store / layout.window_folder(windows - 1) / layout.RECORD).read_bytes()
-        return f"{self._asked} {xxh3_128_hexdigest(last)}"
-
-    @cached_property
-    def _asked(self) -> str:
-        first = [file.name for file in self.request.source.files[:1]]
-        return f"{release()} {self.request.settings.model_dump_json()} {first}"
+        return f"{asked(self.request)} {xxh3_128_hexdigest(last)}"
 
     def _decided(self, before: int) -> str:
         return decisions_digest(decision for decision in self.decisions if decision.window < before)
+
+
+def asked(request: RunRequest) -> str:
+    """A bookmark holds only for runs that agree in this."""
+    return f"{release()} {request.settings.model_dump_json()} {[file.name for file in request.source.files[:1]]}"
 
 
 def _records(store: Path, stop: int, earlier: Footing | None = None) -> str:
@@ -119,10 +139,21 @@ def _records(store: Path, stop: int, earlier: Footing | None = None) -> str:
     return digest
 
 
-def from_cut(batches: Iterable[pa.Table], old: OldStore, bookmark: Bookmark) -> Iterator[pa.Table] | None:
-    """The stream from the cut on, if the rows between the position and the cut are those that the store has."""
+def filled_up(batches: Iterable[pa.Table], old: OldStore, resumption: Resumption) -> Iterator[pa.Table]:
+    """A segment's rest, with its earlier rows from the store: those from its cut on, or else all."""
+    holdings, stored = old.holdings, chain(*old.holdings.streams())
+    if resumption.footing is not None:
+        first = old.store.rows(window := resumption.footing.cut.window).cast(old.store.schema.arrow())
+        stored = chain([first], holdings.windows(window + 1), holdings.loose.tables)
+    earlier = (rows.filter(from_numpy(to_numpy(rows[ROW]) < resumption.row)) for rows in stored)
+    stream = chain([pa.Table.from_batches([], old.store.schema.arrow())], earlier, batches)
+    return sorted_by_time(stream) if old.store.schema.timed else stream
+
+
+def from_cut(batches: Iterable[pa.Table], old: OldStore, row: int, cut: Cut) -> Iterator[pa.Table] | None:
+    """The stream from a cut on, if the rows between `row`, where the batches begin, and the cut are as stored."""
     buffer = Buffer(batches)
-    for stored in filter(len, _before_cut(old, bookmark.position.row, bookmark.footing.cut)):
+    for stored in filter(len, _before_cut(old, row, cut)):
         if not buffer.hold(len(stored)) or table_digest(buffer.take(len(stored))) != table_digest(stored):
             return None
     return buffer.rest() if buffer.hold(1) else None

@@ -63,7 +63,7 @@ def run(
         outcome = launch(plan, progress) if launch and plan.has_work else plan.execute(INLINE, progress)
         if isinstance(plan, Idle):
             return outcome
-        memo.remember(path, inputs=request.stamp, store=memo.store_stamp(path))
+        memo.remember(path, inputs=request.stamp, store=(stamp := memo.store_stamp(path)), left_at=stamp)
         return replace(outcome, notes=(*outcome.notes, *stored_label_notes(path, request.settings, outcome)))
 
 

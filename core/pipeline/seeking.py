@@ -1,6 +1,6 @@
 """Finding the first window of a store that is new, changed or damaged. This is what reads the source."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain, islice
@@ -19,7 +19,7 @@ from ..windows.alignment import Alignment
 from ..windows.cutter import Cutter, separate_reference
 from ..windows.span import Cutting
 from ..windows.window import REFERENCE, Window
-from .bookmark import Bookmark, Bookmarks, Footing, from_cut
+from .bookmark import Bookmarks, Displaced, Footing, Resumption, filled_up, from_cut
 from .changes import changed, describe
 from .inputs import LabelFeed, labelled_part, stored_window, with_inputs
 from .reconciling import OldStore
@@ -75,18 +75,40 @@ class Seeker:
             return self._find_in_all()
         bookmark = self.bookmarks.find(old) if old else None
         rest = source.resume(bookmark.position if bookmark else None)
-        if bookmark and rest and (start := self.go_on(bookmark, rest)):
-            return start
+        if bookmark and rest:
+            start = self._go_on(rest.batches, bookmark.position.row, bookmark.footing)
+            if start is not None:
+                return replace(start, source=rest)
         start = self._find_in_all()
         return start if start.is_mixed else replace(start, source=source)
 
-    def go_on(self, bookmark: Bookmark, rest: Rest) -> Start | None:
+    def resume(self, resumption: Resumption) -> Start:
+        """For a segment whose source is only the rest."""
+        old, footing, start = self.old, resumption.footing, None
+        if old is None or not self.bookmarks.allow(old, footing):
+            raise Displaced
+
+        def read(schema: Schema) -> Iterator[pa.Table]:
+            return filled_up(self.request.source.batches(schema), old, resumption)
+
+        if footing is not None:
+            start = self._go_on(read, resumption.row, footing)
+        else:
+            with suppress(InputError, StoreError):
+                training = self._read_training()
+                schema = training.schema if training else old.store.schema
+                start = self._seek(schema, read(schema), training) if schema == old.store.schema else None
+        if start is None or not start.only_adds:
+            raise Displaced
+        return start
+
+    def _go_on(self, read: Callable[[Schema], Iterable[pa.Table]], row: int, footing: Footing) -> Start | None:
         """None unless the source only adds to the store. Any fault comes up again when all of it is read."""
-        old, settings, cut = self.old, self.request.settings, bookmark.footing.cut
+        old, settings, cut = self.old, self.request.settings, footing.cut
         assert old is not None
         with suppress(InputError, StoreError):
             schema = old.store.schema
-            if self.images.rows or (stream := from_cut(rest.batches(schema), old, bookmark)) is None:
+            if self.images.rows or (stream := from_cut(read(schema), old, row, cut)) is None:
                 return None
             cutter = Cutter(stream, settings, self.horizon)
             cutter.resume(cut)
@@ -96,7 +118,7 @@ class Seeker:
             windows = with_inputs(chain(stored, cutter.windows()), labels, self.decisions, settings)
             if all(self._has_labels_of(window) for window in islice(windows, len(earlier))):
                 start = self._compare(schema, cutter, None, windows, cut.window, self.images)
-                return replace(start, source=rest, footing=bookmark.footing) if start.only_adds else None
+                return replace(start, footing=footing) if start.only_adds else None
         return None
 
     def _has_labels_of(self, window: Window) -> bool:

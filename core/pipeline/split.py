@@ -1,10 +1,12 @@
 """A source split by the `--by` column into a file for each segment, which a worker can read for itself."""
 
+import sys
 import threading
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
+from math import inf
 from pathlib import Path
 
 import numpy as np
@@ -15,15 +17,38 @@ from ..errors import InputError, did_you_mean
 from ..settings import Settings
 from ..sources.buffers import from_numpy, string, to_numpy, whole
 from ..sources.categories import fold, parse_categories
-from ..sources.schema import TIME, Column, Schema
+from ..sources.position import Rest
+from ..sources.schema import ROW, TIME, Column, Schema
 from ..sources.source import Readable
 from ..sources.text import MISSING
 from ..store.files import writing
+from ..windows.buffer import Passed
 from ..windows.span import Cutting
 from ..windows.strays import Strays
 
 MAX_SEGMENTS = 5000
 NO_VALUE = "(missing)"
+
+
+@dataclass(frozen=True)
+class Reach:
+    """How far the stream of all segments has got."""
+
+    newest: int | None
+    """Its newest time, strays aside."""
+    far: float | None
+    """The gap beyond which its rows may stray."""
+
+
+@dataclass(frozen=True)
+class Census:
+    sizes: dict[str, int]
+    first_rows: dict[str, int]
+    """By value, the number of its rows and that of its first."""
+    last_row: int
+    reach: Reach
+    is_settled: bool
+    """Whether a later run could go on from the reach: no row strays, and no later one can change the gap."""
 
 
 class Split:
@@ -32,8 +57,10 @@ class Split:
     The pass without a schema, from which the references fix theirs, goes only as far as they do.
     """
 
-    def __init__(self, source: Readable, settings: Settings, folder: Path) -> None:
-        self._source: Readable | None = source
+    def __init__(self, source: Readable | Rest, settings: Settings, folder: Path, before: Reach | None = None) -> None:
+        """If the source is a rest, `before` is how far the whole had got."""
+        self._source: Readable | Rest | None = source
+        self._before = before
         self._settings, self._folder = settings, folder
         self._passes: dict[str, _Pass] = {}
         self._lock = threading.Lock()
@@ -53,11 +80,14 @@ class Split:
                 pass
             return next((value for value, _ in read.sizes.most_common(1)), None)
 
-    def survey(self, schema: Schema | None) -> tuple[dict[str, int], int | None]:
-        """The number of rows of each value, and the newest time, strays aside."""
+    def survey(self, schema: Schema | None) -> Census:
         with self._lock:
             (read := self._pass(schema)).finish()
-            return dict(read.sizes), read.newest
+        assert read.strays is not None
+        times = (read.newest, self._before.newest if self._before else None)
+        reach = Reach(max((time for time in times if time is not None), default=None), read.strays.far)
+        is_settled = read.strays.rows is None and read.sizes.total() >= read.strays.settled
+        return Census(dict(read.sizes), read.first_rows, read.last_row, reach, is_settled)
 
     def batches(self, schema: Schema | None, value: str) -> Iterator[pa.Table]:
         with self._lock:
@@ -81,11 +111,11 @@ class Split:
             return size
 
     def _pass(self, schema: Schema | None) -> "_Pass":
-        common = schema and _common(schema)
+        common = schema and common_schema(schema)
         if (key := _name(common.model_dump_json() if common else "")) not in self._passes:
             assert self._source is not None and self._settings.by is not None
             self._passes[key] = read = _Pass(self._folder / key, self._settings.by)
-            read.begin(self._source.batches(common), self._settings)
+            read.begin(self._source.batches(common), self._settings, self._before)
         return self._passes[key]
 
 
@@ -98,12 +128,17 @@ class _Pass:
     finished: bool = False
     newest: int | None = None
     sizes: Counter[str] = field(default_factory=Counter)
+    first_rows: dict[str, int] = field(default_factory=dict)
+    last_row: int = -1
+    strays: Strays | None = None
     _rest: Iterator[pa.Table] | None = None
     _failure: Exception | None = None
 
-    def begin(self, batches: Iterator[pa.Table], settings: Settings) -> None:
-        spilled = map(self._spill, filter(len, batches))
-        self._rest = iter(Strays(spilled, Cutting.of(settings).window, settings.min_rows))
+    def begin(self, batches: Iterator[pa.Table], settings: Settings, before: Reach | None) -> None:
+        self.strays = Strays(map(self._spill, filter(len, batches)), Cutting.of(settings).window, settings.min_rows)
+        if before is not None:  # As if countless rows had passed, so that any row strays that would in the whole.
+            self.strays.resume(before.far, Passed(sys.maxsize, -inf, inf))
+        self._rest = iter(self.strays)
 
     def advance(self) -> bool:
         """Spill some more, if there is more. A pass that has failed fails for every segment, and never just ends."""
@@ -148,12 +183,15 @@ class _Pass:
         if len(self.sizes) > MAX_SEGMENTS:
             raise InputError(f"--by {self.column} gives over {MAX_SEGMENTS:,} segments. Choose a coarser column.")
         grouped = batch.take(from_numpy(np.argsort(codes.astype(np.uint16), kind="stable")))
+        self.last_row = max(self.last_row, int((numbers := to_numpy(grouped[ROW])).max()))
         for value, stop, size in zip(values, np.cumsum(sizes), sizes, strict=True):
+            own = numbers[stop - size : stop]
+            self.first_rows[value] = min(self.first_rows.get(value, sys.maxsize), int(own.min()))
             yield value, grouped.slice(stop - size, size)
 
 
 @lru_cache(maxsize=64)
-def _common(schema: Schema) -> Schema:
+def common_schema(schema: Schema) -> Schema:
     """Without the notes and the spellings, in which nearly any two segments differ."""
     columns = [one.model_copy(update={"note": None, "spellings": _not_missing(one)}) for one in schema.columns]
     return schema.model_copy(update={"columns": tuple(columns)})

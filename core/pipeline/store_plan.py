@@ -24,12 +24,12 @@ from ..store.loose import Loose
 from ..store.manifest import Manifest
 from ..store.reader import Store
 from ..store.replaced import discard_replaced
-from ..store.verify import find_damage
+from ..store.verify import count_windows, find_damage
 from ..store.writer import Writer
 from ..windows.strays import describe_strays
 from ..windows.window import REFERENCE, Window
 from ..wording import counted
-from .bookmark import Bookmark, Bookmarks
+from .bookmark import Bookmark, Bookmarks, Footing, Resumption
 from .changes import changed
 from .inputs import decisions_log
 from .loop import Pipeline, notes_of
@@ -49,7 +49,7 @@ _CAUSES = {
 }
 
 
-def plan_store(request: RunRequest, siblings: Siblings = ALONE) -> "StorePlan":
+def plan_store(request: RunRequest, siblings: Siblings = ALONE, resumption: Resumption | None = None) -> "StorePlan":
     old, images = None, ReplacedImages()
     if holds_store(path := request.store):
         store = Store(path)
@@ -58,8 +58,8 @@ def plan_store(request: RunRequest, siblings: Siblings = ALONE) -> "StorePlan":
         images = find_replaced(request, path)
     log = decisions_log(path, request.settings, old.store.settings if old else None)
     bookmarks = Bookmarks.of(request, decisions := read_decisions(log))
-    start = Seeker(request, old, decisions, siblings.horizon, images, bookmarks).find()
-    return StorePlan(request, old, log, start, bookmarks)
+    seeker = Seeker(request, old, decisions, siblings.horizon, images, bookmarks)
+    return StorePlan(request, old, log, seeker.resume(resumption) if resumption else seeker.find(), bookmarks)
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,14 @@ class StorePlan:
         return self.start.cause is not None
 
     def execute(self, runner: Runner, progress: Progress | None = None) -> Outcome:
+        outcome, found = self.compute(runner, progress)
+        if found and self.start.source and (position := self.start.source.position([self.start.schema], found[1])):
+            with suppress(OSError):
+                self.bookmarks.leave(Bookmark(position, found[0]), count_windows(self.request.store))
+        return outcome
+
+    def compute(self, runner: Runner, progress: Progress | None = None) -> tuple[Outcome, tuple[Footing, int] | None]:
+        """Also gives a footing for the next run, with the lowest number of any row from its cut on."""
         request, old, start, cutter = self.request, self.old, self.start, self.start.cutter
         earlier = () if old is None or old.rebuilding else old.store.manifest.earlier
         manifest = Manifest(settings=request.settings, table=start.schema, earlier=earlier)
@@ -87,10 +95,9 @@ class StorePlan:
         loose = Loose(cutter.pending, cutter.strays.rows)
         found = list(self._findings(loose))
         changes, warnings = self._commit(writer, loose)
-        self._leave_bookmark(writer, loose)
         trained = start.footing.training_notes if start.footing else request.training.notes if request.training else ()
         read = [*trained, *(start.source or request.source).notes]
-        return Outcome(
+        outcome = Outcome(
             request.store,
             windows=range(max(start.first, 0), len(writer)),
             stored=old.length if old else 0,
@@ -99,14 +106,7 @@ class StorePlan:
             notes=tuple(dict.fromkeys([*request.notes, *read, *found, *changes, *warnings, *computed])),
             warnings=tuple(warnings),
         )
-
-    def _leave_bookmark(self, writer: Writer, loose: Loose) -> None:
-        start = self.start
-        with suppress(OSError):
-            if start.source and (found := self.bookmarks.footing(writer, start.cutter, loose, start.footing)):
-                footing, row = found
-                if position := start.source.position(start.schema, row):
-                    self.bookmarks.leave(Bookmark(position, footing), len(writer))
+        return outcome, self.bookmarks.footing(writer, cutter, loose, start.footing)
 
     def _findings(self, loose: Loose) -> Iterator[str]:
         start, known = self.start, self.old.holdings.loose.strays if self.old else None

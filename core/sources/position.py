@@ -1,6 +1,6 @@
 """Where a source can be read on from, so that a run need not read again what an earlier one has stored."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, Protocol, TypeVar, runtime_checkable
@@ -34,8 +34,8 @@ class Rest(Protocol):
 
     def batches(self, schema: Schema | None = None) -> Iterator[pa.Table]: ...
 
-    def position(self, schema: Schema, row: int) -> Position | None:
-        """Once it has been read under a schema: the last position that is not past a row, if it can name one."""
+    def position(self, schemas: Collection[Schema], row: int) -> Position | None:
+        """Once it has been read under these schemas: the last position that is not past a row, if it can name one."""
 
 
 @runtime_checkable

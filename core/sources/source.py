@@ -107,13 +107,14 @@ class Source:
                 return rest
         return None
 
-    def position(self, schema: Schema, row: int) -> Position | None:
-        """Once it has been read under a schema: the last position that is not past a row, if it can name one."""
-        if list(self._trails) != [schema]:  # Then some notes are of another schema.
+    def position(self, schemas: Collection[Schema], row: int) -> Position | None:
+        """Once it has been read under these schemas: the last position that is not past a row, if it can name one."""
+        if self._contents is None or set(self._trails) != set(schemas):  # Some notes may be of another schema.
             return None
-        for state in reversed(self._trails[schema]):
+        for state, *others in reversed(list(zip(*self._trails.values(), strict=False))):
             mark, offset = state.mark, state.mark.place.offset if state.mark.place else 0
-            if self._contents and 0 < mark.row <= row and (contents := self._contents.before(mark.file, offset)):
+            fits = 0 < mark.row <= row and all(other == state for other in others)
+            if fits and (contents := self._contents.before(mark.file, offset)):
                 own = FilePosition(state, contents, self._notes.before(mark.file, mark.row), str(self.root))
                 return Position(mark.row, to_json(own))
         return None

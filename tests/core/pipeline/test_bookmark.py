@@ -69,8 +69,8 @@ class Feed:
             dates,
         )
         self.options = {"stages": "mixture", "min_rows": 5} | CUTS[cut] | options
-        self.files, self.sent, self.made, self.cut_off, self.names = {}, 0, 0, 0, ["t", "a", "site", "id"]
-        self.home = Path.cwd()
+        self.files, self.sent, self.made, self.cut_off, self.names = {}, 0, 0, 0, ["t", "a", "site", "id", "plant"]
+        self.plants = ["p", "q"]
         Path("feed").mkdir()
         Path("training.csv").write_text(self.text([self.row(hour) for hour in range(-80, 0)], "csv") + "# the end\n")
         Path("labels.csv").write_text("id,y\nr0,yes\nr1,no\n")
@@ -90,6 +90,7 @@ class Feed:
             "a": f"{self.rng.uniform(1, 9):.6f}",
             "site": site,
             "id": f"r{self.made}",
+            "plant": str(self.rng.choice(self.plants)),
         }
 
     def text(self, rows, form):
@@ -180,6 +181,12 @@ class Feed:
             with Path(name, "store", "decisions.jsonl").open("a") as log:
                 log.write(decision + "\n")
 
+    def open_plant(self):
+        self.plants.append(f"p{self.made}")
+
+    def close_plant(self):
+        self.plants = self.plants[1:] or self.plants
+
     def lose_cache(self):
         shutil.rmtree("quick/cache", ignore_errors=True)
 
@@ -219,6 +226,32 @@ def test_any_changes_give_the_same_store_and_notes_as_without_a_cache(seed, pars
             getattr(feed, feed.rng.choice(CHANGES))()
         feed.append()
         feed.run()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_changes_give_the_same_segments_as_without_a_cache(seed, parsed):
+    feed = Feed(FORMS[seed % 4], list(CUTS)[seed % 8], seed, parsed, seed % 3 == 1, by="plant")
+    feed.append(5 * A_DAY)
+    feed.run()
+    for _ in range(4):
+        if feed.rng.random() < 0.7:
+            getattr(feed, feed.rng.choice([*CHANGES[:-2], *["open_plant", "close_plant"] * 3]))()
+        feed.append()
+        feed.run()
+
+
+@pytest.mark.parametrize(("form", "cut"), [("csv", "days"), ("parquets", "sliding rows"), ("jsonl", "training")])
+def test_segments_are_read_from_near_the_end_though_one_is_silent_and_one_is_new(form, cut, parsed):
+    feed = Feed(form, cut, 0, parsed, by="plant")
+    feed.close_plant()
+    for _ in range(10):
+        feed.append(A_DAY)
+    if cut != "training":
+        feed.open_plant()
+    feed.append(A_DAY)
+    assert feed.run() == 1
+    feed.append(A_DAY)
+    assert feed.run() < 0.3
 
 
 @pytest.mark.parametrize(("at", "cut"), list(enumerate(CUTS)))

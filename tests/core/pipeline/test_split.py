@@ -47,7 +47,7 @@ def test_a_segment_has_the_rows_that_the_source_gives_under_its_schema(tmp_path,
 
 def test_segments_with_other_spellings_share_a_pass_which_a_worker_can_read(tmp_path):
     split = Split(source := Counted(words(1000)), SETTINGS, tmp_path)
-    assert split.survey(schema_with("US", "1")) == ({"a": 500, "b": 500}, None)
+    assert split.survey(schema_with("US", "1")).sizes == {"a": 500, "b": 500}
     for reader in (split, pickle.loads(pickle.dumps(split))):
         assert sum(map(len, reader.batches(schema_with("1", "us"), "b"))) == 500
     assert source.rows == 1000
