@@ -122,7 +122,7 @@ class Case:
     def neighbours(self, gauge: Gauge) -> set[int]:
         """Its owners, and the variables that move with them."""
         owners = self.spell.owners
-        return set(owners).union(*map(gauge.ties.related, owners[:MOST_SIGNS]))
+        return gauge.ties.with_related(owners[:MOST_SIGNS]).union(owners)
 
     def follow(self, scorer: SurpriseScorer, spells: Sequence[Spell]) -> Scores:
         """Close it if it has ended; one that has come back before must stay away longer. Returns its signs' scores."""

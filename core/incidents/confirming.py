@@ -20,7 +20,7 @@ from .surprise import CONSTANT, SurpriseScorer
 
 REMEMBERED = 200
 # By family: the whole table, the slices, and jolts.
-RARE = np.array([0.015, 0.015, 0.08])
+RARE = [0.015, 0.015, 0.08]
 """The share of stretches whose blips may be higher than the bar."""
 LEAST_BARS = [1.5, 1.3, 1.0]
 """A level that only just passes its limit is worth a page if it stays there. A jolt never stays."""
@@ -110,8 +110,8 @@ class Confirmer:
 
     @property
     def _bars(self) -> Floats:
-        peaks = np.sort(self.peaks or [LEAST_BARS], axis=0)
-        return np.maximum(peaks[-1 - (RARE * len(peaks)).astype(int), np.arange(len(RARE))], LEAST_BARS)
+        families = zip(RARE, zip(*self.peaks or [LEAST_BARS], strict=True), strict=True)
+        return np.maximum([sorted(peaks)[-1 - int(rare * len(peaks))] for rare, peaks in families], LEAST_BARS)
 
 
 def _family(scores: Scores) -> Ints:
@@ -143,11 +143,12 @@ def _discount_recovery(scores: Scores, case: Case, scorer: SurpriseScorer, spell
 
 def _unrest(cases: Sequence[Case], gauge: Gauge) -> Floats:
     """Of each owner, the factor on the limits of its levels."""
-    factors = np.ones(len(gauge.variables) + 2)
+    factors, now = [1.0] * (len(gauge.variables) + 2), gauge.past.next
     for case in cases:
-        if case.incident.diagnosis not in FAULTS and gauge.past.next - case.spell.first < LONGEST_RETURN:
-            factors[list(case.neighbours(gauge))] += UNREST
-    return factors
+        if case.incident.diagnosis not in FAULTS and now - case.spell.first < LONGEST_RETURN:
+            for owner in case.neighbours(gauge):
+                factors[owner] += UNREST
+    return np.array(factors)
 
 
 def _widening(scores: Scores, unrest: Floats) -> Floats:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from .blocks import blocks
+from ..numerics.blocks import block_slices
 
 SKETCH = 128
 """A stretch leaves only its smallest hashes behind. They are a random sample that the next stretch can repeat."""
@@ -21,7 +21,7 @@ def row_hashes(values: Floats) -> Ints:
     rows, variables = values.shape
     factors = np.arange(1, 2 * variables, 2, dtype=np.uint64)[:, None] * _ODD
     sums, lacking = np.zeros(rows, np.uint64), np.zeros(rows, np.intp)
-    for block in blocks(variables, rows):
+    for block in block_slices(variables, rows):
         cells = values.T[block]
         if (missing := np.isnan(cells)).any():
             cells = np.where(missing, -np.pi, cells)

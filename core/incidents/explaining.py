@@ -22,7 +22,7 @@ from .row_scores import RowScorer
 from .sampler import USUAL_STRETCHES, Sampler, ScaledSample, usual_stretches
 from .scores import NEAR, Scores
 from .spells import Spell
-from .statistics import OF_RESIDUALS, S, Statistic
+from .statistics import OF_RESIDUALS, S, Scaled, Statistic
 from .stretches import Cut
 from .symptoms import Finding
 from .volume import diagnose_volume
@@ -51,6 +51,7 @@ class _Suspect(NamedTuple):
     variable: int
     signs: Mapping[Statistic, float]
     usual: ScaledSample
+    scaled: tuple[Scaled, Scaled]
     scorer: RowScorer
     scores: Floats
     usual_scores: Floats
@@ -90,7 +91,7 @@ class Explainer:
         now, then = self._current.scaled(variable), usual.scaled(variable)
         scorer = RowScorer(signs, now, then, self.bounds[:, variable], self.gauge.unseen[variable])
         scores = list(zip(scorer.all(now), scorer.all(then), strict=True))
-        suspect = _Suspect(owner, variable, signs, usual, scorer, *scores[0])
+        suspect = _Suspect(owner, variable, signs, usual, (now, then), scorer, *scores[0])
         found = self._explain_in(suspect, self._place(owner, scores, usual), chosen, early)
         if found is not None and found.place is not None and self._holds_outside(found):
             found = self._explain_in(suspect, None, chosen, early) or found
@@ -114,7 +115,7 @@ class Explainer:
     def _explain_in(
         self, suspect: _Suspect, place: tuple[int, str] | None, chosen: tuple[int, ...], early: bool
     ) -> Explanation | None:
-        now, (owner, variable, signs, usual, scorer, scores, usual_scores) = self._current, suspect
+        now, (owner, variable, signs, usual, scaled, scorer, scores, usual_scores) = self._current, suspect
         inside, usual_rows = self._inside(now, place).nonzero()[0], self._inside(usual, place).nonzero()[0]
         usual_rows = usual_rows if len(usual_rows) >= 10 else np.arange(len(usual))
 
@@ -127,7 +128,8 @@ class Explainer:
         rows = rows if len(rows) >= 10 else inside
         subject = self.gauge.name(owner) + (f" ({self._spelled(place)})" if place else "")
         examiner = Examiner(self.gauge, self.scores, self.outputs, self.remarks)
-        finding = examiner.finding(variable, subject, signs, Side(now, rows), Side(usual, usual_rows))
+        sides = Side(now, scaled[0], rows), Side(usual, scaled[1], usual_rows)
+        finding = examiner.finding(variable, subject, signs, *sides)
         of_rows = ("proportions", "stuck") if self.now.stretch.cut.seconds else ("proportions",)
         if (finding is None or finding.diagnosis in of_rows) and (volume := self._of_volume(owner)):
             return volume

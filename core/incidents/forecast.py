@@ -14,8 +14,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ..arrays import Floats, Ints
-from ..numerics.gaps import count_known, or_zero
-from .blocks import blocks
+from ..numerics.blocks import block_slices
+from ..numerics.gaps import or_zero
 
 LONG, MEDIUM, SHORT = 56, 8, 3
 """The lengths of the means, in stretches."""
@@ -29,7 +29,6 @@ LEAST_CYCLE = 0.1
 """The mean autocorrelation of the series' steps from which a lag counts as a cycle."""
 _PLAIN_RULES, _CYCLE_RULES = 6, 4
 """How many `_rules` gives without a cycle, and for each cycle. The second of each group is its steady one."""
-_CELLS = 16_000
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ def forecast(past: Floats, noise: Floats, lags: Sequence[int], prior: Prior, cha
     """
     origin = or_zero(np.fmax.reduce(past, axis=1))
     past, scale = (past - origin[:, None]).astype(np.float32), noise[:, :-1].astype(np.float32)
-    pieces = blocks(len(past), past.shape[1], _CELLS) or [slice(0)]
+    pieces = block_slices(len(past), past.shape[1] * _PLAIN_RULES)
     records = [_track_record(past[piece], scale[piece], lags) for piece in pieces]
     coming, counts, squares, worst = records[0] if len(records) == 1 else map(np.hstack, zip(*records, strict=True))
     freedom = counts + prior.weight
@@ -76,7 +75,7 @@ def _track_record(past: Floats, noise: Floats, lags: Sequence[int]) -> tuple[Flo
     """Each (rules, series): the next forecast; and of the errors, the number, the sum of squares and a bound."""
     expected = _rules(past, lags)
     errors = past - expected[..., :-1]
-    counts = count_known(errors)
+    counts = np.add.reduce((errors == errors).view(np.uint8), axis=2, dtype=np.uint16).astype(np.intp)
     errors /= noise
     np.fmax(np.abs(errors, out=errors), 0, out=errors)
     if past.shape[1] < ONE_SPARED_IN:
@@ -108,25 +107,23 @@ def _rules(past: Floats, lags: Sequence[int]) -> Floats:
 def _trailing_means(past: Floats, lengths: tuple[int, ...], out: Floats | None = None) -> Floats:
     """Before each stretch, and after the last: the mean of so many of the latest known values. The longest first."""
     (series, stretches), known, lead = past.shape, past == past, lengths[0]
-    seen, totals = np.zeros((series, stretches + 1), np.intp), np.zeros((series, stretches + 1), np.float32)
-    np.add.accumulate(known, axis=1, out=seen[:, 1:])
-    np.add.accumulate(np.where(known, past, 0), axis=1, out=totals[:, 1:])
+    # One pass sums the values, as the real part, and counts them, as the imaginary one.
+    sums = np.zeros((series, stretches + 1), np.complex64)
+    np.copyto(sums.real[:, 1:], past, where=known)
+    sums.imag[:, 1:] = known
+    np.add.accumulate(sums, axis=1, out=sums)
+    totals, seen = sums.real.copy(), sums.imag.copy()
     # Each series' total after so many known values, behind zeros for the time before its first.
-    by_count = np.zeros(series * (lead + stretches + 1), np.float32)
-    at = seen + np.arange(0, len(by_count), lead + stretches + 1)[:, None]
+    by_count, at = np.zeros(series * (lead + stretches + 1), np.float32), seen.astype(np.intp)
+    at += np.arange(0, len(by_count), lead + stretches + 1)[:, None]
     by_count[lead:][at] = totals
+    seen[seen == 0] = np.nan
     out = np.empty((len(lengths), *at.shape), np.float32) if out is None else out
-    for length, line in zip(lengths, out, strict=True):
-        by_count[lead - length :].take(at, out=line, mode="clip")
+    for line, length in enumerate(lengths):
+        by_count[lead - length :].take(at, out=out[line], mode="clip")
     np.subtract(totals, out, out=out)
-    out /= _divisors(lengths).take(seen, axis=1, mode="clip")
+    out /= np.minimum(seen, np.array(lengths, np.float32)[:, None, None])
     return out
-
-
-@cache
-def _divisors(lengths: tuple[int, ...]) -> Floats:
-    """For each length, by the number of known values."""
-    return np.minimum([np.nan, *range(1, lengths[0] + 1)], np.array(lengths)[:, None]).astype(np.float32)
 
 
 def _same_phase(past: Floats, lag: int) -> Floats:

@@ -13,11 +13,10 @@ from ..numerics.gaps import or_zero
 from ..numerics.sampling import sample_runs
 from ..store.part import Part
 from ..wording import one_line
-from .blemishes import find_blemishes
-from .blocks import blocks
 from .describing import Groups, describe, describe_residuals
+from .learning import learn_variables
 from .past import Past
-from .samples import Piece, Sample
+from .samples import Piece, Sample, most_rows, scale_whole
 from .scales import Scales
 from .sizes import Yardsticks
 from .slices import Categories, Slices
@@ -25,8 +24,6 @@ from .statistics import OF_RESIDUALS, TABLE, S, SeriesIndex
 from .stretches import Stretch
 from .ties import Completed, Ties
 
-MOST_CELLS, MOST_ROWS_AT_LEAST = 400_000, 2_000
-"""Of a larger stretch, a sample is described. Its rows are still counted, and its wildest ones are in the sample."""
 SLICE_SERIES = 20_000
 """The slices get about so many series together. The wider the table, the fewer slices are followed."""
 FOLDS = 6
@@ -36,6 +33,8 @@ VOLUME, DUPLICATES = -1, -2
 """In the place of a variable, as the owners of the table's own series."""
 _OF_RESIDUALS = OF_RESIDUALS.nonzero()[0]
 
+Draw = Callable[[], np.random.Generator]
+"""Makes the random numbers for a sample, which only a large stretch needs."""
 Broken = Sequence[tuple[int, Mapping[str, str] | None]]
 """Variables that are not to be trusted, each with the slice in which that is so."""
 
@@ -53,11 +52,9 @@ class Measurement:
     spreads: Floats
     known: Floats
     """Both are (groups, variables + 1): the standard deviations of z, and the shares of the rows that have a value."""
-    z: Floats
+    completed: Completed
     residuals: Floats
-    """Both are (tied variables, rows)."""
-    moments: Floats
-    """What it would teach the ties."""
+    """(tied variables, rows)."""
 
 
 class Gauge:
@@ -73,6 +70,7 @@ class Gauge:
         self.inflation = np.append(scales.inflation, [np.inf, 1])
         """Of each owner."""
         self.yardsticks, self._scales_part = Yardsticks(self.index, scales), scales.save()
+        self._margins = (np.where(scales.inflation > 1, *MARGINS) + 1.5 * scales.grain) * np.array([[-1], [1]])
         self._coded = _coded(variables, scales)
         self._place_slices()
 
@@ -103,24 +101,25 @@ class Gauge:
         where the last line is for the number of rows.
         """
         size = max(int(np.median([len(one.values) for one in past if len(one.values)])), 1)
-        scales, ties, start, (odd, thin) = _fit_variables(variables, {*outputs, *unwatched}, past, size, rng)
+        learned = learn_variables(variables, {*outputs, *unwatched}, past, size, rng)
+        scales, ties, start, odd = learned.scales, learned.ties, learned.start, learned.odd
         sample = Sample.of(past, sample_runs(sum(len(one.rows) for one in past), 100_000, rng))
         columns = _slicers(_coded(variables, scales), sample, outputs)
         gauge = cls(variables, scales, ties, Slices.choose(columns, size, SLICE_SERIES // (8 * len(variables))))
 
         shares = []
         for stretch, spoiled in zip(past, odd.T, strict=True):
-            z = gauge.tied_z(stretch, rng)
+            z = gauge.tied_z(stretch, lambda: rng)
             z[spoiled[ties.variables]] = np.nan
             shares.append(ties.complete(z).moments())
-        folds, blemishes = consecutive_folds(len(past), FOLDS), np.vstack([odd, thin])
+        folds, blemishes = consecutive_folds(len(past), FOLDS), np.vstack([odd, learned.thin])
         for fold in range(folds[-1] + 1):
             others = [moments for moments, own in zip(shares, folds, strict=True) if own != fold or not folds[-1]]
             gauge.ties = Ties(ties.variables, sum(others, start.moments))
             for at in np.flatnonzero(folds == fold).tolist():
                 broken = [(one, None) for one in odd[:, at].nonzero()[0].tolist()]
                 bounds = gauge.bounds(odd[:, gauge.past.first : at])
-                measurement = gauge.measure(past[at], outputs, bounds, broken, (), rng)
+                measurement = gauge.measure(past[at], outputs, bounds, broken, (), lambda: rng)
                 rehearse(gauge, measurement, blemishes)
                 gauge.record(measurement)
         gauge.ties = start
@@ -130,14 +129,13 @@ class Gauge:
 
     def bounds(self, hidden: Bools) -> Floats:
         """The range of z to expect of each variable, by all but the `hidden` (variables, stretches)."""
-        bounds = np.full((2, len(self.variables)), np.nan)
-        variables = self.index.variable[self.index.find(S.LOWEST)]
+        bounds, past = np.full((2, len(self.variables)), np.nan), self.past.values
+        lowest, highest = self.index.find(S.LOWEST), self.index.find(S.HIGHEST)
+        variables = self.index.variable[lowest]
         shown = ~hidden[variables].T
-        for side, statistic, extreme in zip(bounds, (S.LOWEST, S.HIGHEST), (np.fmin, np.fmax), strict=True):
-            values = self.past.values.take(self.index.find(statistic), axis=1)
-            side[variables] = extreme.reduce(np.where(shown, values, np.nan), axis=0, initial=np.nan)
-        margin = np.where(self.scales.inflation > 1, *MARGINS) + 1.5 * self.scales.grain
-        return bounds + np.array([-margin, margin])
+        bounds[0, variables] = np.fmin.reduce(past.take(lowest, axis=1), initial=np.nan, where=shown)
+        bounds[1, variables] = np.fmax.reduce(past.take(highest, axis=1), initial=np.nan, where=shown)
+        return bounds + self._margins
 
     def name(self, variable: int) -> str:
         """Its column, as sentences spell it."""
@@ -161,12 +159,12 @@ class Gauge:
                 return stretch.copies.firsts
         return np.arange(len(stretch.values))
 
-    def _thinned(self, piece: Piece, rng: np.random.Generator) -> Piece:
-        """At most about `MOST_CELLS`, with the lowest and the highest value of each number."""
-        if len(piece.kept) <= (most := _most_rows(self.variables)):
+    def _thinned(self, piece: Piece, draw: Draw) -> Piece:
+        """A sample of many rows, with the lowest and the highest value of each number."""
+        if len(piece.kept) <= (most := most_rows(len(self.variables))):
             return piece
         chosen = np.zeros(len(piece.kept), bool)
-        chosen[sample_runs(len(chosen), most, rng)] = True
+        chosen[sample_runs(len(chosen), most, draw())] = True
         for at in self.scales.numeric.nonzero()[0].tolist():
             values = piece.values(slice(at, at + 1))[0]
             if np.isnan(values[lowest := values.argmin()]):
@@ -175,15 +173,17 @@ class Gauge:
             chosen[[lowest, values.argmax()]] = True
         return Piece(piece.stretch, piece.kept[chosen])
 
-    def tied_z(self, stretch: Stretch, rng: np.random.Generator) -> Floats:
+    def tied_z(self, stretch: Stretch, draw: Draw) -> Floats:
         """(tied variables, rows), of a sample if the stretch is large."""
         if not len(stretch.values):
             return np.empty((len(self.ties.variables), 0), np.float32)
-        piece = self._thinned(Piece(stretch, np.arange(len(stretch.values))), rng)
-        return self.scales.apply(piece.values(self.ties.variables), self.ties.variables)
+        piece = self._thinned(Piece(stretch, np.arange(len(stretch.values))), draw)
+        return piece.z(self.scales, self.ties.variables)
 
     def completed(self, sample: Sample, z: Floats, broken: Broken) -> Completed:
         """`z` is of the sample's tied variables."""
+        if not broken:
+            return self.ties.complete(z)
         spoiled = np.zeros(z.shape, bool)
         for variable, where in broken:
             if variable in self.ties.positions:
@@ -200,13 +200,13 @@ class Gauge:
         bounds: Floats,
         broken: Broken,
         needed: Collection[int],
-        rng: np.random.Generator,
+        draw: Draw,
     ) -> Measurement:
         """The `needed` places of slices are not given to new categories."""
         table = np.full((1 + self.slices.places, len(self.variables) + 1, len(S)), np.nan)
         sample, groups, z = Sample([]), None, np.empty((len(self.variables), 0), np.float32)
         if len(stretch.values) > 1:
-            sample = Sample([self._thinned(Piece(stretch, self.without_copies(stretch)), rng)])
+            sample = Sample([self._thinned(Piece(stretch, self.without_copies(stretch)), draw)])
             columns = self.slicers(sample, outputs)
             if columns and self.slices.adopt(columns, self.past.next, needed):
                 self._place_slices()
@@ -219,16 +219,13 @@ class Gauge:
 
     def measure_again(self, now: Measurement, broken: Broken) -> Measurement:
         """The same rows, now that other variables are known to be broken."""
-        return self._with_residuals(now.stretch, now.sample, now.groups, now.table.copy(), now.z, broken)
+        return self._with_residuals(now.stretch, now.sample, now.groups, now.table.copy(), now.completed.z, broken)
 
     def _describe(self, table: Floats, sample: Sample, groups: Groups, bounds: Floats) -> Floats:
         """Fill in what does not depend on the ties. Returns z."""
-        used, z = len(groups.sizes), np.empty((len(self.variables), len(sample)), np.float32)
-        for block in blocks(*z.shape):
-            values = sample.values(block)
-            z[block] = self.scales.apply(values, np.arange(block.start, block.stop))
-            unseen, grain = self.unseen[block], self.scales.grain[block]
-            table[:used, block] = describe(values, z[block], groups, bounds[:, block], unseen, grain)
+        scale_whole(sample.pieces[0].stretch, self.scales)
+        used, z = len(groups), sample.z(self.scales, slice(None))
+        table[:used, :-1] = describe(sample.values(), z, groups, bounds, self.unseen, self.scales.grain)
         table[:, TABLE, S.ROWS] = 0
         table[:used, TABLE, S.ROWS], table[:used, TABLE, S.SHARE] = groups.sizes.T, groups.sizes.T / len(sample)
         return z
@@ -239,7 +236,7 @@ class Gauge:
         completed = self.completed(sample, z, () if groups is None else broken)
         residuals = completed.residuals()
         if groups is not None:
-            used, tied = len(groups.sizes), self.ties.variables
+            used, tied = len(groups), self.ties.variables
             table[:used, tied[:, None], _OF_RESIDUALS] = describe_residuals(residuals, groups)
             if used > 1:
                 table[np.arange(1, used), [one.variable for one in self.slices.followed]] = np.nan
@@ -248,7 +245,7 @@ class Gauge:
             np.exp(table[..., S.SPREAD]),
             1 - or_zero(table[..., S.MISSING]),
         )
-        return Measurement(stretch, sample, groups, table, vector, spreads, known, z, residuals, completed.moments())
+        return Measurement(stretch, sample, groups, table, vector, spreads, known, completed, residuals)
 
     def record(self, measurement: Measurement) -> None:
         stretch = measurement.stretch
@@ -267,40 +264,10 @@ class Gauge:
         return gauge
 
 
-def _most_rows(variables: Sequence[Variable]) -> int:
-    return max(MOST_CELLS // len(variables), MOST_ROWS_AT_LEAST)
+def _coded(variables: Sequence[Variable], scales: Scales) -> dict[int, Variable]:
+    return {at: variables[at] for at in scales.coded.nonzero()[0].tolist() if not variables[at].context}
 
 
-def _fit_variables(
-    variables: tuple[Variable, ...],
-    apart: Collection[int],
-    past: Sequence[Stretch],
-    size: int,
-    rng: np.random.Generator,
-) -> tuple[Scales, Ties, Ties, tuple[Bools, Bools]]:
-    """The scales; the ties among all but the variables `apart`, and their start; and the blemishes."""
-    stretches = np.repeat(np.arange(len(past)), [len(one.values) for one in past])
-    kept = sample_runs(len(stretches), _most_rows(variables) * 4, rng)
-    values = Sample.of([one for one in past if len(one.values)], kept).values()
-    scales = Scales.fit(variables, values, size)
-    odd, thin = find_blemishes(past, scales.smooth)
-    if odd.any():
-        values = np.where(odd[:, stretches[kept]], np.nan, values)
-        scales = Scales.fit(variables, values, size)
-
-    free = [at for at, one in enumerate(variables) if scales.smooth[at] and not one.context and at not in apart]
-    z = scales.apply(values)
-    start = ties = Ties.independent(Ties.choose(z, np.array(free, np.intp)))
-    z = z[ties.variables]
-    for _ in range(3):
-        ties = Ties(ties.variables, ties.complete(z).moments() + start.moments)
-    return scales, ties, start, (odd, thin)
-
-
-def _coded(variables: Sequence[Variable], scales: Scales) -> dict[int, str]:
-    return {at: variables[at].source for at in scales.coded.nonzero()[0].tolist() if not variables[at].context}
-
-
-def _slicers(coded: Mapping[int, str], sample: Sample, outputs: Collection[int]) -> dict[int, Categories]:
+def _slicers(coded: Mapping[int, Variable], sample: Sample, outputs: Collection[int]) -> dict[int, Categories]:
     """A model's predictions slice nothing: they follow from the inputs, and are no place where a fault can lie."""
-    return {at: sample.categories(column) for at, column in coded.items() if at not in outputs}
+    return {at: sample.categories_of(at, variable) for at, variable in coded.items() if at not in outputs}

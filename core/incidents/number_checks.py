@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Floats
 from ..numerics.gaps import or_zero
 from ..numerics.quantiles import middle
-from ..wording import in_prose, number, percent, told_apart
+from ..wording import number, percent, told_apart
 from .statistics import S, Scaled
 from .symptoms import BROKEN_SHARE, Finding, Symptoms, between, known, usually
 from .units import GOOD_FIT, PLAIN_FACTOR, Conversion, deciles, find_conversion, gap, share, whole_share
@@ -98,7 +98,7 @@ def _factor(conversion: Conversion) -> str:
 
 
 def check_lost_tie(column: Symptoms) -> Finding | None:
-    if column.implied is None or not column.rose(S.MISFIT):
+    if not column.rose(S.MISFIT) or column.implied is None:
         return None
     now, usual = (known(rows.residuals) for rows in (column.now, column.usual))
     if min(len(now), len(usual)) < 5:
@@ -107,7 +107,7 @@ def check_lost_tie(column: Symptoms) -> Finding | None:
     is_looser = middle(np.abs(now - middle(now))) >= 2 * np.abs(usual).mean()
     if not (is_looser or (is_cut and column.rose(S.MISFIT, by=1))) or np.abs(middle(now)) > 2 * now.std():
         return None
-    others = in_prose(column.tied, 3) or "the other columns"
+    others = column.tied
     fitted = ~np.isnan(column.now.residuals)
     miss = middle(np.abs(column.now.values - column.implied)[fitted])
     facts = (f"It is typically {number(miss)} away from what they imply, {_times(now, usual)} as far as usual.",)
@@ -142,9 +142,9 @@ def check_wild_values(column: Symptoms) -> Finding | None:
         some = "one wild value:" if wild.sum() == 1 else f"{wild.sum():,} wild values, such as"
         claim = f"{column.subject} has {some} {number(worst, high - low)}"
         return Finding("wild-values", claim, (usual_range,), touched=wild)
-    if column.implied is not None and column.rose(S.JOLT, by=1) and not broad:
+    if column.rose(S.JOLT, by=1) and not broad and column.implied is not None:
         misses = or_zero(np.abs(column.now.residuals - middle(known(column.now.residuals))))
-        at, others = int(misses.argmax()), in_prose(column.tied, 3) or "the other columns"
+        at, others = int(misses.argmax()), column.tied
         seen, implied = told_apart([values[at], column.implied[at]])
         claim = f"{column.subject} does not fit {others} in some rows: it is {seen} where they imply {implied}"
         return Finding("wild-values", claim, touched=misses > misses[at] / 2)
@@ -168,11 +168,11 @@ def check_level(column: Symptoms) -> Finding | None:
     now, usual = column.deciles
     step = float(middle(now - usual))
     is_offset = gap(now - step, usual) < min(GOOD_FIT, gap(now, usual) / 3)
-    if column.implied is not None and column.moved(S.RESIDUAL, by=1):
+    if column.moved(S.RESIDUAL, by=1) and column.implied is not None:
         # The tied columns give the size of an offset far more closely than the usual values do.
         missed = float(middle(known(column.now.values - column.implied)))
         if not column.moved(S.LEVEL, by=1):
-            others, side = in_prose(column.tied, 3) or "the other columns", "above" if missed > 0 else "below"
+            others, side = column.tied, "above" if missed > 0 else "below"
             claim = f"{column.subject} is about {number(abs(missed))} {side} what one expects from {others}"
             return Finding("offset", claim, column.ranges)
         step = missed if abs(missed - step) < (usual[-1] - usual[0]) / 8 else step

@@ -11,7 +11,7 @@ from ..contract.stage import Work
 from ..features.past import read_features
 from .stretches import Cut, Stretch
 
-MOST_WINDOWS, MOST_BYTES = 64, 64 << 20
+MOST_WINDOWS, MOST_BYTES = 64, 96 << 20
 
 Fetch = Callable[[int, Cut], Stretch | None]
 """A stretch of a window; None if its rows are no longer at hand."""
@@ -22,6 +22,7 @@ class _Held:
     rows: pa.Table
     values: Floats
     size: int
+    """In bytes, with the scaled values."""
     stretches: dict[tuple[int, int], Stretch] = field(default_factory=dict)
 
 
@@ -29,12 +30,15 @@ class Recall:
     def __init__(self) -> None:
         self._held: dict[int, _Held] = {}
         """The one that was needed last comes last."""
+        self._row_bytes = 0
+        """As in the first rows: to ask a wide table for its size takes long."""
 
     def keep(self, window: int, rows: pa.Table, values: Floats | None) -> None:
         """A window that was too small to be scored has rows, and no values."""
         values = np.empty((0, 0)) if values is None else values
         self._held.pop(window, None)
-        self._held[window] = _Held(rows, values, rows.get_total_buffer_size() + values.nbytes)
+        self._row_bytes = self._row_bytes or rows.nbytes // max(len(rows), 1)
+        self._held[window] = _Held(rows, values, len(rows) * self._row_bytes + values.nbytes * 3 // 2)
 
     def trim(self) -> None:
         size = sum(held.size for held in self._held.values())

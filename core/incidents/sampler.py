@@ -1,6 +1,7 @@
 """The rows that a change is explained by: those of the stretch, and those of normal stretches before it."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -23,21 +24,17 @@ class ScaledSample(Sample):
     def __init__(self, pieces: Sequence[Piece], gauge: Gauge, broken: Broken, residuals: Floats | None = None) -> None:
         super().__init__(pieces)
         self._gauge, self._broken, self._residuals = gauge, broken, residuals
-        self._scaled: dict[int, Scaled] = {}
 
     def scaled(self, variable: int) -> Scaled:
-        if variable not in self._scaled:
-            values = self.values(slice(variable, variable + 1))
-            z = self._gauge.scales.apply(values, np.array([variable]))
-            self._scaled[variable] = Scaled(values[0], z[0], self._residuals_of(variable))
-        return self._scaled[variable]
+        one = slice(variable, variable + 1)
+        return Scaled(self.values(one)[0], self.z(self._gauge.scales, one)[0], partial(self._residuals_of, variable))
 
     def _residuals_of(self, variable: int) -> Floats:
         gauge, ties = self._gauge, self._gauge.ties
         if (at := ties.positions.get(variable)) is None or not ties.gaussian.is_explained[at]:
             return np.full(len(self), np.nan, np.float32)
         if self._residuals is None:
-            z = gauge.scales.apply(self.values(ties.variables), ties.variables)
+            z = self.z(gauge.scales, ties.variables)
             self._residuals = gauge.completed(self, z, self._broken).residuals()
         return self._residuals[at]
 

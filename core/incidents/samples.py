@@ -8,9 +8,24 @@ import numpy as np
 import pyarrow as pa
 
 from ..arrays import Bools, Floats, Ints
+from ..contract.features import Variable
 from ..sources.buffers import from_numpy
+from .scales import Scales
 from .slices import Categories
 from .stretches import Stretch
+
+MOST_CELLS, MOST_ROWS_AT_LEAST = 400_000, 2_000
+"""Of a larger stretch, a sample is described. Its rows are still counted, and its wildest ones are in the sample."""
+
+
+def most_rows(variables: int) -> int:
+    return max(MOST_CELLS // variables, MOST_ROWS_AT_LEAST)
+
+
+def scale_whole(stretch: Stretch, scales: Scales) -> None:
+    """Unless it is large, a stretch is scaled once, for all the samples that will be taken from it."""
+    if stretch.z is None and 0 < len(stretch.values) <= most_rows(len(scales.numeric)):
+        stretch.z = scales.apply(stretch.values.T)
 
 
 class Piece(NamedTuple):
@@ -25,6 +40,11 @@ class Piece(NamedTuple):
     def values(self, variables: Ints | slice) -> Floats:
         values = self.stretch.values.T[variables]
         return values if self.is_whole else values.take(self.kept, axis=1)
+
+    def z(self, scales: Scales, variables: Ints | slice) -> Floats:
+        if self.stretch.z is None:
+            return scales.apply(self.values(variables), variables)
+        return self.stretch.z[variables] if self.is_whole else self.stretch.z[variables].take(self.kept, axis=1)
 
     def cells(self, column: str) -> pa.ChunkedArray:
         cells = self.stretch.rows[column]
@@ -49,17 +69,30 @@ class Sample:
 
     def values(self, variables: Ints | slice = slice(None)) -> Floats:
         """(variables, rows). Not to be changed."""
-        found = [piece.values(variables) for piece in self.pieces]
-        return found[0] if len(found) == 1 else np.concatenate(found, axis=1)
+        return _joined([piece.values(variables) for piece in self.pieces])
+
+    def z(self, scales: Scales, variables: Ints | slice) -> Floats:
+        """The same, scaled."""
+        return _joined([piece.z(scales, variables) for piece in self.pieces])
 
     def cells(self, column: str) -> pa.ChunkedArray:
         found = [piece.cells(column) for piece in self.pieces]
+        if len(found) == 1:
+            return found[0]
         return pa.chunked_array([chunk for cells in found for chunk in cells.chunks], found[0].type)
 
     def categories(self, column: str) -> Categories:
         if column not in self._categories:
             self._categories[column] = Categories.of(self.cells(column))
         return self._categories[column]
+
+    def categories_of(self, at: int, variable: Variable) -> Categories:
+        """The same for a variable's column."""
+        is_encoded = variable.categories is not None and all(len(piece.stretch.values) for piece in self.pieces)
+        if variable.source not in self._categories and is_encoded:
+            found = Categories.of_values(self.values(slice(at, at + 1))[0], variable.categories or ())
+            self._categories |= {} if found is None else {variable.source: found}
+        return self.categories(variable.source)
 
     def inside(self, where: Mapping[str, str] | None) -> Bools:
         """Which rows an incident's `where` covers."""
@@ -73,3 +106,7 @@ class Sample:
         at = next(at for at, stop in enumerate(self._starts[1:]) if row < stop)
         stretch, kept = self.pieces[at]
         return stretch.rows, int(kept[row - self._starts[at]])
+
+
+def _joined(pieces: Sequence[Floats]) -> Floats:
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)

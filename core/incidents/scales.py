@@ -1,5 +1,6 @@
 """What the reference fixes for good: each variable's scale, and which statistics make sense for it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Self
@@ -10,11 +11,11 @@ from ..arrays import Bools, Floats, Ints
 from ..contract.features import Variable
 from ..drift.model import STRAIGHT, NormalisingTransform
 from ..features.tabular import centre_and_scale
+from ..numerics.blocks import block_slices
 from ..numerics.gaps import or_zero
 from ..numerics.serial import VarianceInflation
 from ..numerics.threads import on_threads
 from ..store.part import Part
-from .blocks import CELLS, blocks
 
 FEW_VALUES = 12
 """A column of so few whole numbers may be a code, and slices the rows as categories do."""
@@ -45,10 +46,12 @@ class Scales:
     """The usual gap between two neighbouring values, in z. A change of one such step means little."""
 
     @classmethod
-    def fit(cls, variables: tuple[Variable, ...], values: Floats, stretch_rows: int) -> Self:
-        """From (variables, rows) in stream order."""
-        pieces = blocks(*values.shape, cells=4 * CELLS)
-        fitted = on_threads(lambda piece: cls._fit(variables[piece], values[piece], stretch_rows), pieces)
+    def fit(
+        cls, variables: tuple[Variable, ...], values: Callable[[slice], Floats], rows: int, stretch_rows: int
+    ) -> Self:
+        """`values` gives (some variables, rows), in stream order."""
+        pieces = block_slices(len(variables), rows // 4)
+        fitted = on_threads(lambda piece: cls._fit(variables[piece], values(piece), stretch_rows), pieces)
         return cls(*(np.concatenate([getattr(one, field.name) for one in fitted]) for field in fields(cls)))
 
     @classmethod
@@ -86,14 +89,11 @@ class Scales:
         inflation[dependent] = serial.at(stretch_rows)[0][dependent]
         return scales
 
-    def apply(self, values: Floats, variables: Ints | None = None) -> Floats:
-        """For (variables, rows), of all or of some. Numbers become about standard normal; categories keep their codes."""
-        z = np.empty(values.shape, np.float32)
-        for block in blocks(*values.shape):
-            own = block if variables is None else variables[block]
-            z[block] = NormalisingTransform(*self._parameters[:, own]).apply(values[block])
-            if not (numeric := self.numeric[own]).all():
-                z[block][~numeric] = values[block][~numeric]
+    def apply(self, values: Floats, variables: Ints | slice = slice(None)) -> Floats:
+        """For (variables, rows), all or some. Numbers become about standard normal; categories keep their codes."""
+        z = NormalisingTransform(*self._parameters[:, variables]).apply(values)
+        if not (numeric := self.numeric[variables]).all():
+            z[~numeric] = values[~numeric]
         return z
 
     def tells_rows_apart(self, rows: int) -> bool:

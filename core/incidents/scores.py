@@ -7,10 +7,11 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from .statistics import OF_STEPS, S
+from .statistics import OF_STEPS, S, among
 
 NEAR = 0.5
 """From this score on, a series is worth a second look."""
+_SPREAD = among(S.SPREAD)
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Scores:
     @property
     def are_jolts(self) -> Bools:
         """Those that a few odd rows can set off. Such a change is over before it could show a second time."""
-        wider = (self.statistic == S.SPREAD) & (self.group == 0) & (self.observed > self.expected)
+        wider = _SPREAD[self.statistic] & (self.group == 0) & (self.observed > self.expected)
         return OF_STEPS[self.statistic] | wider
 
     def __len__(self) -> int:

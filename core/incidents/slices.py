@@ -1,13 +1,13 @@
 """The slices that are followed: the rows with one value of a column of categories, such as a site or a version."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
 
-from ..arrays import Bools, Ints
+from ..arrays import Bools, Floats, Ints
 from ..sources.buffers import to_numpy, whole
 from ..store.incident import as_text
 
@@ -34,6 +34,18 @@ class Categories:
         encoded = whole(cells).dictionary_encode()
         names = as_text(encoded.dictionary).to_pylist()
         return cls(names, to_numpy(encoded.indices, len(names)))
+
+    @classmethod
+    def of_values(cls, values: Floats, categories: Sequence[str]) -> Self | None:
+        """From a variable's values, which is quicker. None if there is a category that the reference lacks."""
+        codes = np.fmin(values, len(categories) + 1).astype(np.intp)
+        counts = np.bincount(codes, minlength=len(categories) + 2)
+        if counts[-2]:
+            return None
+        present = counts[:-2].nonzero()[0]
+        places = np.full(len(counts), len(present))
+        places[present] = np.arange(len(present))
+        return cls([categories[at] for at in present.tolist()], places.take(codes))
 
     @property
     def counts(self) -> Ints:

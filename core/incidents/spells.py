@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..numerics.gaps import known_mean, or_zero
 from .gauge import VOLUME, Gauge
+from .past import Past
 from .statistics import OF_RESIDUALS, S, among
 
 SETTLED = 8
@@ -42,6 +43,10 @@ class Spell:
     @classmethod
     def from_json(cls, values: Mapping[str, Any]) -> Self:
         return cls(**{**values, "place": values["place"] and tuple(values["place"])})
+
+    def stretches(self, past: Past) -> slice:
+        """Its part of the past."""
+        return slice(max(self.first - past.first, 0), None if self.stop is None else max(self.stop - past.first, 0))
 
     def covers(self, gauge: Gauge, series: Ints, owners: Ints) -> Bools:
         covered = gauge.among(self.owners)[owners]
@@ -82,17 +87,24 @@ def view(gauge: Gauge, series: Ints, spells: Sequence[Spell], normal_from: int |
     values = past.values.take(series, axis=1).T.astype(np.float64, order="C")
     if born.any():
         values[np.arange(past.first, past.next) < born[:, None]] = np.nan
-    present, tied = set(owners.tolist()), set(owners[OF_RESIDUALS[gauge.index.statistic[series]]].tolist())
-    breaks = []
+    is_residual = OF_RESIDUALS[gauge.index.statistic[series]]
+    present, breaks = set(owners.tolist()), []
+    left_out = np.zeros((2, len(gauge.variables) + 2, values.shape[1]), bool)  # By owner: all series, and residuals.
     for spell in spells:
-        if not spell.everything and present.isdisjoint(spell.owners) and tied.isdisjoint(spell.leaning):
+        if not spell.everything and present.isdisjoint(spell.owners) and present.isdisjoint(spell.leaning):
             continue
-        covered = spell.covers(gauge, series, owners)
+        during = spell.stretches(past)
         if spell.stop is None and (normal_from is None or spell.first < normal_from):
+            covered = spell.covers(gauge, series, owners)
             breaks += [(first - past.first, covered) for first in (spell.first, *spell.steps)]
+        elif spell.everything or spell.place is not None:
+            values[spell.covers(gauge, series, owners), during] = np.nan
         else:
-            stop = past.next if spell.stop is None else spell.stop
-            values[covered, max(spell.first - past.first, 0) : max(stop - past.first, 0)] = np.nan
+            for owner in present.intersection(spell.owners):
+                left_out[:, owner, during] = True
+            for owner in present.intersection(spell.leaning):
+                left_out[1, owner, during] = True
+    np.copyto(values, np.nan, where=left_out[is_residual.view(np.uint8), owners])
     caution, slack = np.ones(len(series)), np.zeros(len(series))
     breaks.sort(key=lambda one: one[0])
     for at, covered in breaks:
@@ -125,8 +137,7 @@ def hidden_stretches(gauge: Gauge, spells: Sequence[Spell]) -> Bools:
     hidden = np.zeros((len(gauge.variables) + 2, len(past.values)), bool)
     for spell in spells:
         if not spell.accepted:
-            stop = past.next if spell.stop is None else spell.stop
-            during = slice(max(spell.first - past.first, 0), max(stop - past.first, 0))
+            during = spell.stretches(past)
             for owner in spell.owners:
                 hidden[owner, during] = True
     return hidden[gauge.owner_of]

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,7 +21,7 @@ from ..store.incident import TABLE, Incident, gravest_first, incidents_table, su
 from ..store.part import Part
 from ..store.summary import Measures
 from ..windows.window import REFERENCE, Window
-from .gauge import Gauge
+from .gauge import Draw, Gauge
 from .handling import Handling
 from .past import LONGEST
 from .recall import Fetch, Recall
@@ -54,6 +54,7 @@ class IncidentsStage(Stage):
         """Those of the reference, if this run has seen it."""
         self._fixed: Part | None = None
         self._tolerances = tolerances(context.settings.sensitivity, [column.name for column in context.schema.columns])
+        self._off = [name for name, factor in self._tolerances.items() if factor == np.inf]
 
     def fit(self, work: Work) -> Output:
         self._recall.keep(REFERENCE, work.window.rows, work.features.values)
@@ -73,15 +74,14 @@ class IncidentsStage(Stage):
         if self._fixed is None:
             self._start(work, fetch)
         self.slow.forget_closed()
-        rng = self.context.rng(self.name, window.number)
+        draw = partial(self.context.rng, self.name, window.number)
         remarks = work.outputs["features"].remarks if features else {}
         stretches = list(self._stretches(window, fetch))
-        scores = [self.tracker.step(stretch, fetch, remarks, rng) for stretch in stretches]
+        scores = [self.tracker.step(stretch, fetch, remarks, draw) for stretch in stretches]
         if features is not None:
             pages = [case.incident for case in self.tracker.cases if case.incident.closed in (None, window.number)]
-            off = [name for name, factor in self._tolerances.items() if np.isinf(factor)]
-            self.slow.step(window, work.outputs["drift"].measures, pages, off)
-        self._accept(work, stretches[-1] if stretches else None, rng)
+            self.slow.step(window, work.outputs["drift"].measures, pages, self._off)
+        self._accept(work, stretches[-1] if stretches else None, draw)
         self._recall.trim()
         revised = self._weigh(work)
         self.handling.update(window, self._incidents())
@@ -93,7 +93,7 @@ class IncidentsStage(Stage):
             return []
         from ..performance.stage import Performance
 
-        given = work.outputs.get("performance", Output()).product
+        given = work.outputs["performance"].product if "performance" in work.outputs else None
         if not isinstance(given, Performance) or given.findings is None or work.history is None:
             return []
         return self.ledger.step(
@@ -104,14 +104,16 @@ class IncidentsStage(Stage):
         of_data = [*(case.incident for case in self.tracker.cases), *filter(None, [self.slow.incident])]
         return of_data if self.ledger is None else [*map(self.ledger.applied, of_data), *self.ledger.incidents]
 
-    def _accept(self, work: Work, stretch: Stretch | None, rng: np.random.Generator) -> None:
+    def _accept(self, work: Work, stretch: Stretch | None, draw: Draw) -> None:
+        if not work.window.decided("accept", "accept-reference"):
+            return
         window, incidents = work.window, [one for one in self._incidents() if one.closed is None]
         accepted = {one.id for decision in window.decided("accept") for one in subjects(incidents, decision)}
         if window.decided("accept-reference") and work.reference_change is not None:
             accepted = {one.id for one in incidents}
         for case in self.tracker.open:
             if case.incident.id in accepted:
-                self.tracker.accept(case, window.number, stretch, rng)
+                self.tracker.accept(case, window.number, stretch, draw)
         if self.slow.incident is not None and self.slow.incident.id in accepted:
             self.slow.close(window.number, accepted=True)
         if self.ledger is not None:
@@ -130,7 +132,7 @@ class IncidentsStage(Stage):
             if one.id not in before or before[one.id].closed is not None or one.rank > before[one.id].rank
         ]
         revised = [one for one in revised if all(one.id != other.id for other in closed)]
-        is_estimated = work.outputs.get("performance", Output()).measures.model_metric is not None
+        is_estimated = "performance" in work.outputs and work.outputs["performance"].measures.model_metric is not None
         measures = Measures(
             model_estimate_doubt=self.ledger.doubt() if self.ledger and is_estimated else None,
             revised_incidents=[one.id for one in revised] or None,
@@ -144,12 +146,16 @@ class IncidentsStage(Stage):
         return Output(measures, tables={TABLE: incidents_table(told)} if told else {})
 
     def _surprises(self, scores: Scores) -> list[float | None]:
-        highest: dict[str, float] = {}
-        variables = self.tracker.gauge.variables
-        for owner, score in zip(scores.owner.tolist(), scores.score.tolist(), strict=True):
-            if owner >= 0:
-                highest[variables[owner].source] = max(highest.get(variables[owner].source, 0), round(score, 2))
-        return [highest.get(column.name) for column in self.context.schema.with_role("feature")]
+        highest = np.full(len(self.tracker.gauge.variables) + 2, -1.0)
+        np.maximum.at(highest, scores.owner, scores.score)
+        found = highest.tolist()
+        return [None if owner is None or found[owner] < 0 else round(found[owner], 2) for owner in self._feature_owners]
+
+    @cached_property
+    def _feature_owners(self) -> list[int | None]:
+        gauge = self.tracker.gauge
+        owners = {one.source: owner for one, owner in zip(gauge.variables, gauge.owner_of.tolist(), strict=True)}
+        return [owners.get(column.name) for column in self.context.schema.with_role("feature")]
 
     def _stretches(self, window: Window, fetch: Fetch) -> Iterator[Stretch]:
         for cut in self.rhythm.cuts(window, self.context.settings.last_window == "include"):
@@ -177,7 +183,7 @@ class IncidentsStage(Stage):
         self.tracker.fit(variables, past, rng)
         self._fixed = Part(meta={"variables": [dict(vars(one)) for one in variables], "rhythm": self.rhythm.to_json()})
         for stretch in rest:
-            self.tracker.step(stretch, fetch, {}, rng)
+            self.tracker.step(stretch, fetch, {}, lambda: rng)
         self.tracker.old_spells += [case.spell for case in self.tracker.cases if case.ended is not None]
         self.tracker.cases = self.tracker.open
         for case in self.tracker.cases:

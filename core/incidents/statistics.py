@@ -1,5 +1,6 @@
 """A stretch as a vector of statistics: of the whole table, and of each slice. Each entry, over time, is a series."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -132,14 +133,20 @@ class SeriesIndex:
 
 @dataclass(frozen=True)
 class Scaled:
-    """One variable's rows."""
+    """One variable's rows. Their residuals need all the tied variables, and most diagnoses do without them."""
 
     values: Floats
     z: Floats
-    residuals: Floats
+    find_residuals: Callable[[], Floats]
 
-    def take(self, rows: Ints | Bools) -> Self:
-        return type(self)(self.values[rows], self.z[rows], self.residuals[rows])
+    @cached_property
+    def residuals(self) -> Floats:
+        return self.find_residuals()
+
+    def take(self, rows: Ints) -> Self:
+        if len(rows) == len(self.values):
+            return self
+        return type(self)(self.values[rows], self.z[rows], lambda: self.residuals[rows])
 
 
 def has_decimals(values: Floats) -> Bools:

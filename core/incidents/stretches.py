@@ -36,13 +36,15 @@ class Cut(NamedTuple):
     begins: str | None = None
 
 
-@dataclass(frozen=True)
+@dataclass
 class Stretch:
     window: int
     cut: Cut
     rows: pa.Table
     values: Floats
     """(rows, variables), as in `Features`. Empty if the window was too small to be scored."""
+    z: Floats | None = None
+    """(variables, rows): the scaled values, once all of them have been needed."""
 
     @cached_property
     def copies(self) -> Copies:

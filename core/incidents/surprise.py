@@ -112,11 +112,13 @@ class SurpriseScorer:
 
     def _usual_steps(self, series: Ints) -> Floats:
         """About the least error that any rule could have: from the median step, at the lag where that is smallest."""
-        past, steps = self.gauge.past.values, np.full(len(series), np.nan)
-        for lag in (1, *(lag for lag in self.lags if lag + MEDIUM < len(past))):
-            recent = past[-LONG - lag :].take(series, axis=1)
-            steps = np.fmin(steps, median(np.abs(recent[lag:] - recent[:-lag]).T))
-        return 0.8 * steps
+        lags = [1, *(lag for lag in self.lags if lag + MEDIUM < len(self.gauge.past.values))]
+        past = self.gauge.past.values[-LONG - lags[-1] :].take(series, axis=1).T
+        steps = np.full((len(lags), len(series), LONG), np.nan, np.float32)
+        for lag, own in zip(lags, steps, strict=True):
+            recent = past[:, -LONG - lag :]
+            np.subtract(recent[:, lag:], recent[:, :-lag], out=own[:, : recent.shape[1] - lag])
+        return 0.8 * np.fmin.reduce(median(np.abs(steps)), dtype=np.float64)
 
     def scores(self, series: Ints, spells: Sequence[Spell], normal_from: int | None = None) -> Scores:
         """See `spells.view` for the last two arguments."""
@@ -125,9 +127,8 @@ class SurpriseScorer:
             _hide_outages(seen.values, ((chosen.statistic == S.MISSING) & (chosen.group == 0)).nonzero()[0])
         foretold, observed = self._forecast(chosen, seen.values), chosen.observed
         expected, known = foretold.expected, count_known(seen.values)
-        error = np.minimum(
-            np.abs(observed - expected), np.fmin(STEADY_MARGIN * np.abs(observed - foretold.steady), np.inf)
-        )
+        error, steady_error = np.abs(observed - expected), STEADY_MARGIN * np.abs(observed - foretold.steady)
+        error = np.where(steady_error < error, steady_error, error)
         sampled = self._sampling_z(chosen, known, expected) / self._yardsticks.critical[series]
         sampled[self._is_no_news(chosen, known, expected)] = 0
 
@@ -236,6 +237,5 @@ def _hide_outages(past: Floats, missing: Ints) -> None:
     """In those lines of (series, stretches) that are a column's share of missing values."""
     shares = past[missing]
     outages = shares > median(shares)[:, None] + OUTAGE
-    past[missing] = np.where(
-        outages & (outages.sum(axis=1, keepdims=True) < RARE_OUTAGES * past.shape[1]), np.nan, shares
-    )
+    outages &= outages.sum(axis=1, keepdims=True) < RARE_OUTAGES * past.shape[1]
+    past[missing] = np.where(outages, np.nan, shares)

@@ -1,6 +1,6 @@
 """One column as it is now and as it usually is, and what a check finds in it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -9,9 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from ..arrays import Bools, Floats, Ints
+from ..numerics.quantiles import middle
 from ..sources.buffers import to_numpy
 from ..store.incident import Diagnosis, as_text
-from ..wording import number, percent, shown
+from ..wording import in_prose, number, percent, shown
 from .scores import NEAR
 from .slices import Categories
 from .statistics import Scaled, Statistic
@@ -68,15 +69,15 @@ class Symptoms:
     subject: str
     now: Scaled
     usual: Scaled
-    cells: pa.ChunkedArray
-    usual_cells: pa.ChunkedArray
+    find_cells: Callable[[], tuple[pa.ChunkedArray, pa.ChunkedArray]]
+    """The source column, now and usually."""
     signs: Mapping[Statistic, float]
     """Each statistic's highest score, negative where it fell."""
     numeric: bool
     coded: bool
-    tied: list[str] = field(default_factory=list)
-    implied: Floats | None = None
-    """The values that the tied columns imply, in the column's units."""
+    find_tied: Callable[[], list[str]]
+    invert: Callable[[Floats], Floats]
+    """From z to the column's units."""
     others: Mapping[int, tuple[str, Floats, Floats]] = field(default_factory=dict)
     """The other numbers that moved: their names, their values now, and their usual values."""
 
@@ -99,6 +100,18 @@ class Symptoms:
     def usual_values(self) -> Floats:
         return known(self.usual.values)
 
+    @property
+    def tied(self) -> str:
+        """The columns that it is tied to, in words."""
+        return in_prose(self.find_tied(), 3) or "the other columns"
+
+    @cached_property
+    def implied(self) -> Floats | None:
+        """The values that the tied columns imply, in the column's units."""
+        if np.isnan(self.now.residuals).all() or not len(usual := known(self.usual.residuals)):
+            return None
+        return self.invert(self.now.z - self.now.residuals + middle(usual))
+
     @cached_property
     def deciles(self) -> tuple[Floats, Floats]:
         """Now and usually."""
@@ -114,8 +127,9 @@ class Symptoms:
 
     @cached_property
     def tally(self) -> Tally:
-        encoded = pa.concat_arrays([*self.cells.chunks, *self.usual_cells.chunks]).dictionary_encode()
-        size, rows = len(encoded.dictionary), len(self.cells)
+        cells, usual_cells = self.find_cells()
+        encoded = pa.concat_arrays([*cells.chunks, *usual_cells.chunks]).dictionary_encode()
+        size, rows = len(encoded.dictionary), len(cells)
         codes = to_numpy(encoded.indices, size)
         now, usual = (
             np.bincount(one, minlength=size + 1)[:-1] / max(len(one), 1) for one in (codes[:rows], codes[rows:])

@@ -5,15 +5,15 @@ together, and moves when one of them breaks. Missing and broken values are repla
 they spoil no other column's residual, and the moments are updated as in one step of EM.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Self
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..numerics.gaps import or_zero
 from ..store.part import Part
 
 MOST_TIED = 96
@@ -37,7 +37,7 @@ class Gaussian:
     covariance: Floats
     precision: Floats
 
-    @property
+    @cached_property
     def is_explained(self) -> Bools:
         """Which variables have a residual."""
         return 1 - 1 / (self.precision.diagonal() * self.covariance.diagonal()) > LEAST_EXPLAINED
@@ -54,7 +54,8 @@ class Ties:
         """The variables to follow, from the reference's (variables, rows)."""
         if len(candidates) <= MOST_TIED:
             return candidates
-        filled = or_zero(z[candidates])
+        filled = z[candidates]
+        filled[np.isnan(filled)] = 0
         closest = filled @ filled.T
         np.abs(closest, out=closest)
         np.fill_diagonal(closest, 0)
@@ -81,19 +82,23 @@ class Ties:
         return Gaussian(mean[:, None], covariance, np.linalg.inv(covariance))
 
     @cached_property
-    def _relatives(self) -> dict[tuple[int, bool], list[int]]:
-        return {}
+    def _are_related(self) -> Bools:
+        covariance = self.gaussian.covariance
+        return np.abs(covariance) / np.sqrt(covariance.diagonal()[:, None] * covariance.diagonal()) > RELATED
+
+    def with_related(self, variables: Sequence[int]) -> set[int]:
+        """Some variables, and all that move with them."""
+        lines = (self._are_related[self.positions[one]].tolist() for one in variables if one in self.positions)
+        return set(variables).union(*(compress(self.positions, line) for line in lines))
 
     def related(self, variable: int, partial: bool = False) -> list[int]:
         """The others that move with a variable; or, if `partial`, whose residuals lean on it. The closest first."""
         if (at := self.positions.get(variable)) is None:
             return []
-        if (at, partial) not in self._relatives:
-            matrix = self.gaussian.precision if partial else self.gaussian.covariance
-            closeness = (np.abs(matrix[at]) / np.sqrt(matrix[at, at] * matrix.diagonal())).tolist()
-            close = [other for other, value in enumerate(closeness) if value > RELATED and other != at]
-            self._relatives[at, partial] = self.variables[sorted(close, key=lambda one: -closeness[one])].tolist()
-        return self._relatives[at, partial]
+        matrix = self.gaussian.precision if partial else self.gaussian.covariance
+        closeness = (np.abs(matrix[at]) / np.sqrt(matrix[at, at] * matrix.diagonal())).tolist()
+        close = [other for other, value in enumerate(closeness) if value > RELATED and other != at]
+        return self.variables[sorted(close, key=lambda one: -closeness[one])].tolist()
 
     def complete(self, z: Floats, broken: Bools | None = None) -> "Completed":
         """Both are (followed variables, rows). A broken value has a residual, and plays no part in the others'."""
@@ -111,7 +116,7 @@ class Completed:
     """Rows about their mean, with conditional means in place of the absent values."""
 
     def __init__(self, gaussian: Gaussian, z: Floats, broken: Bools | None) -> None:
-        self._gaussian, self._z, self._filled = gaussian, z, z - gaussian.mean
+        self._gaussian, self.z, self._filled = gaussian, z, z - gaussian.mean
         self._absent = np.isnan(z) if broken is None else np.isnan(z) | broken
         self._lacking = self._absent.any(axis=1).nonzero()[0]
         self._doubt, self._unusable = np.zeros((len(z), len(z))), np.empty(0, np.intp)
@@ -124,7 +129,8 @@ class Completed:
         patterns = _patterns(self._absent[self._lacking])
         for rows in patterns[:MOST_PATTERNS]:
             lacking = self._absent[:, rows[0]].nonzero()[0]
-            conditional = np.linalg.inv(precision[lacking[:, None], lacking])
+            own = precision[lacking[:, None], lacking]
+            conditional = 1 / own if len(lacking) == 1 else np.linalg.inv(own)
             if len(rows) == filled.shape[1]:
                 filled[lacking] = -conditional @ precision[lacking] @ filled
             else:
@@ -137,7 +143,7 @@ class Completed:
         gaussian, filled, lacking = self._gaussian, self._filled, self._lacking
         residuals = (gaussian.precision / gaussian.precision.diagonal()[:, None] @ filled).astype(np.float32)
         if len(lacking):
-            own = self._z[lacking] - gaussian.mean[lacking] - filled[lacking]
+            own = self.z[lacking] - gaussian.mean[lacking] - filled[lacking]
             residuals[lacking] = np.where(self._absent[lacking], own, residuals[lacking])
             residuals[:, self._unusable] = np.nan
         residuals[~gaussian.is_explained] = np.nan

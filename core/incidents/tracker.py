@@ -12,7 +12,7 @@ from .case import LONGEST_RETURN, YOUNG, Case
 from .causes import find_causes, ranked_owners
 from .confirming import Confirmer
 from .explaining import Explainer
-from .gauge import VOLUME, Broken, Gauge, Measurement
+from .gauge import VOLUME, Broken, Draw, Gauge, Measurement
 from .kinship import Kinship, cycle_of, kinship
 from .recall import Fetch
 from .sampler import Sampler
@@ -60,25 +60,27 @@ class Tracker:
 
     @property
     def _spells(self) -> list[Spell]:
-        return [*self.old_spells, *(case.spell for case in self.cases if not case.is_learned(self.gauge.past.next))]
+        now = self.gauge.past.next
+        return self.old_spells + [case.spell for case in self.cases if not case.is_learned(now)]
 
-    def step(self, stretch: Stretch, fetch: Fetch, remarks: Mapping[str, str], rng: np.random.Generator) -> Scores:
+    def step(self, stretch: Stretch, fetch: Fetch, remarks: Mapping[str, str], draw: Draw) -> Scores:
         """Judge a stretch and add it to the past. Returns its scores, with those of the open incidents' signs."""
         gauge = self.gauge
         self._forget()
-        bounds = gauge.bounds(hidden_stretches(gauge, [*self._spells, self._confirmer.hinted(gauge)]))
+        spells = self._spells
+        bounds = gauge.bounds(hidden_stretches(gauge, [*spells, self._confirmer.hinted(gauge)]))
         needed = {int(gauge.index.group[sign.series]) - 1 for case in self.open for sign in case.signs}
         broken = self._broken
-        now = gauge.measure(stretch, self._outputs, bounds, broken, needed, rng)
+        now = gauge.measure(stretch, self._outputs, bounds, broken, needed, draw)
         scorer, standing = self._scorer(gauge, now), []
         for case in self.open:
-            standing.append(case.follow(scorer, self._spells))
+            standing.append(case.follow(scorer, spells))
             if case.was_brief:
                 self._confirmer.note_brief(standing[-1], case.peak)
 
-        scores, early = self._confirmer.surprises(scorer, self._spells, self.cases, self._outputs)
+        scores, early = self._confirmer.surprises(scorer, spells, self.cases, self._outputs)
         sampler = Sampler(gauge, now, fetch, self._broken)
-        explainer = Explainer(gauge, now, scores, self._spells, self._outputs, bounds, sampler, remarks)
+        explainer = Explainer(gauge, now, scores, spells, self._outputs, bounds, sampler, remarks)
         owners = [one for one in ranked_owners(scores, self._outputs) if not self._is_due(one, scores, scorer.lags)]
         # What comes back after a week is news again: people have long put it aside.
         short_lags = [
@@ -92,15 +94,15 @@ class Tracker:
         for case in self.open:
             case.look_again(scorer, explainer, self._spells)
         if len(self.open) > MOST_OPEN:
-            self.accept(self.open[0], stretch.window, stretch, rng)
+            self.accept(self.open[0], stretch.window, stretch, draw)
 
         if broken != self._broken:
             now = gauge.measure_again(now, self._broken)
         gauge.record(now)
-        gauge.ties = gauge.ties.learned(now.moments)
+        gauge.ties = gauge.ties.learned(now.completed.moments())
         return Scores.join([scores, *standing])
 
-    def accept(self, case: Case, window: int, stretch: Stretch | None, rng: np.random.Generator) -> None:
+    def accept(self, case: Case, window: int, stretch: Stretch | None, draw: Draw) -> None:
         """Close an incident, and take its state for the normal one. Ties that it broke are learned anew."""
         gauge = self.gauge
         case.incident = replace(case.incident, closed=window, accepted=True, state="closed")
@@ -108,7 +110,7 @@ class Tracker:
         if case.broken:
             gauge.ties = Ties.independent(gauge.ties.variables, weight=0.01)
             if stretch is not None and len(stretch.values):
-                gauge.ties = gauge.ties.learned(gauge.ties.complete(gauge.tied_z(stretch, rng)).moments(clipped=False))
+                gauge.ties = gauge.ties.learned(gauge.ties.complete(gauge.tied_z(stretch, draw)).moments(clipped=False))
             self.old_spells.append(Spell(0, [], gauge.past.next + 1, gauge.ties.variables.tolist()))
 
     def _scorer(self, gauge: Gauge, now: Measurement) -> SurpriseScorer:
@@ -121,13 +123,11 @@ class Tracker:
         return [(variable, case.incident.where) for case in self.open for variable in case.broken]
 
     def _forget(self) -> None:
-        past = self.gauge.past
-        gone = [case for case in self.cases if case.ended is not None and past.next - case.ended > LONGEST_RETURN]
-        self.cases = [case for case in self.cases if all(case is not one for one in gone)]
-        self.old_spells += [case.spell for case in gone if not case.is_learned(past.next)]
-        self.old_spells = [
-            one for one in self.old_spells if (one.first if one.stop is None else one.stop) >= past.first
-        ]
+        first, now = self.gauge.past.first, self.gauge.past.next
+        if gone := [case for case in self.cases if case.ended is not None and now - case.ended > LONGEST_RETURN]:
+            self.cases = [case for case in self.cases if all(case is not one for one in gone)]
+            self.old_spells += [case.spell for case in gone if not case.is_learned(now)]
+        self.old_spells = [one for one in self.old_spells if (one.first if one.stop is None else one.stop) >= first]
 
     def _is_due(self, owner: int, scores: Scores, lags: Sequence[int]) -> bool:
         """Whether a cycle, or a young incident in a column that it leans on, accounts for a variable's surprises."""

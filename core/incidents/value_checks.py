@@ -27,6 +27,8 @@ def check_missing(column: Symptoms) -> Finding | None:
 
 
 def check_stuck(column: Symptoms) -> Finding | None:
+    if column.numeric and column.deciles[0][1] < column.deciles[0][-2]:
+        return None
     value, now, usual, rows = column.risen
     if rows.sum() < max(STUCK_SHARE * len(column.values), 5) or now - usual < LEAST_RISE:
         return None
@@ -40,6 +42,8 @@ def check_stuck(column: Symptoms) -> Finding | None:
 
 
 def check_default(column: Symptoms) -> Finding | None:
+    if not column.rose(S.REPEATED, S.ZERO, S.OUTSIDE, S.SHARE, S.NEW):
+        return None
     value, now, usual, rows = column.risen
     placeholder = value.strip().lower() in PLACEHOLDERS
     placeholder &= column.numeric or not column.is_output
