@@ -69,18 +69,26 @@ class Seeker:
     bookmarks: Bookmarks
 
     def find(self) -> Start:
-        """Most runs find every stored row in its place, and need only read on from the last run's bookmark."""
+        """Most runs find every stored row in its place, and need only read on from the last run's bookmark.
+
+        A start that has work may still lack its proof: it has to be `confirmed` before anything is written.
+        """
         source, old = self.request.source, self.old
-        if not isinstance(source, Resumable):
-            return self._find_in_all()
-        bookmark = self.bookmarks.find(old) if old else None
-        rest = source.resume(bookmark.position if bookmark else None)
-        if bookmark and rest:
-            start = self._go_on(rest.batches, bookmark.position.row, bookmark.footing)
-            if start is not None:
-                return replace(start, source=rest)
-        start = self._find_in_all()
-        return start if start.is_mixed else replace(start, source=source)
+        if isinstance(source, Resumable):
+            bookmark = self.bookmarks.find(old) if old else None
+            rest = source.resume(bookmark.position if bookmark else None)
+            if bookmark and rest and (start := self._go_on(rest.batches, bookmark.position.row, bookmark.footing)):
+                start = replace(start, source=rest)
+                return start if start.cause else self.confirmed(start)
+        return self._from_beginning()
+
+    def confirmed(self, start: Start) -> Start:
+        """The start if the source is unchanged before its bookmark, else one from all of the source."""
+        return start if start.source is None or start.source.is_as_before() else self._from_beginning()
+
+    def _from_beginning(self) -> Start:
+        start, source = self._find_in_all(), self.request.source
+        return replace(start, source=source) if isinstance(source, Resumable) and not start.is_mixed else start
 
     def resume(self, resumption: Resumption) -> Start:
         """For a segment whose source is only the rest."""

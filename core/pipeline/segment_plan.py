@@ -90,7 +90,9 @@ def plan_segments(request: RunRequest) -> "SegmentPlan":
     rest = source.resume(bookmark.position if bookmark else None)
     if bookmark and rest and set(bookmark.footings) == set(stored):
         with suppress(Displaced, InputError):
-            return _plan(request, stored, _Parts(request, rest, bookmark), rest)
+            plan = _plan(request, stored, _Parts(request, rest, bookmark), rest)
+            if rest.is_as_before():
+                return plan
     return _plan(request, stored, _Parts(request, source), source)
 
 

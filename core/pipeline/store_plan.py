@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -37,7 +37,7 @@ from .outcome import Outcome, Progress
 from .reconciling import ALONE, OldStore, Siblings
 from .replaced_images import ReplacedImages, find_replaced
 from .request import RunRequest
-from .runner import Runner
+from .runner import Runner, stage_classes
 from .seeking import Seeker, Start
 
 _CAUSES = {
@@ -57,9 +57,9 @@ def plan_store(request: RunRequest, siblings: Siblings = ALONE, resumption: Resu
         old = OldStore(store, () if request.sound else find_damage(path), rebuilding, siblings)
         images = find_replaced(request, path)
     log = decisions_log(path, request.settings, old.store.settings if old else None)
-    bookmarks = Bookmarks.of(request, decisions := read_decisions(log))
-    seeker = Seeker(request, old, decisions, siblings.horizon, images, bookmarks)
-    return StorePlan(request, old, log, seeker.resume(resumption) if resumption else seeker.find(), bookmarks)
+    decisions = read_decisions(log)
+    seeker = Seeker(request, old, decisions, siblings.horizon, images, Bookmarks.of(request, decisions))
+    return StorePlan(request, old, log, seeker.resume(resumption) if resumption else seeker.find(), seeker)
 
 
 @dataclass(frozen=True)
@@ -68,17 +68,20 @@ class StorePlan:
     old: OldStore | None
     log: Path
     start: Start
-    bookmarks: Bookmarks
+    seeker: Seeker
 
     @property
     def has_work(self) -> bool:
         return self.start.cause is not None
 
     def execute(self, runner: Runner, progress: Progress | None = None) -> Outcome:
-        outcome, found = self.compute(runner, progress)
-        if found and self.start.source and (position := self.start.source.position([self.start.schema], found[1])):
+        if self.has_work:
+            stage_classes(self.request.settings)  # They are imported while the source's old bytes are hashed.
+        start = self.seeker.confirmed(self.start)
+        outcome, found = replace(self, start=start).compute(runner, progress)
+        if found and start.source and (position := start.source.position([start.schema], found[1])):
             with suppress(OSError):
-                self.bookmarks.leave(Bookmark(position, found[0]), count_windows(self.request.store))
+                self.seeker.bookmarks.leave(Bookmark(position, found[0]), count_windows(self.request.store))
         return outcome
 
     def compute(self, runner: Runner, progress: Progress | None = None) -> tuple[Outcome, tuple[Footing, int] | None]:
@@ -106,7 +109,7 @@ class StorePlan:
             notes=tuple(dict.fromkeys([*request.notes, *read, *found, *changes, *warnings, *computed])),
             warnings=tuple(warnings),
         )
-        return outcome, self.bookmarks.footing(writer, cutter, loose, start.footing)
+        return outcome, self.seeker.bookmarks.footing(writer, cutter, loose, start.footing)
 
     def _findings(self, loose: Loose) -> Iterator[str]:
         start, known = self.start, self.old.holdings.loose.strays if self.old else None

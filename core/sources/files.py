@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import takewhile
 from pathlib import Path
 from urllib.parse import unquote
@@ -34,7 +35,7 @@ class Listing:
         return all(file.suffix.lower() in IMAGE_SUFFIXES for file in self.files)
 
     def folder_of(self, file: Path) -> str:
-        return "." if file.parent == self.root else Path(os.path.relpath(file.parent, self.root)).as_posix()
+        return "." if file.parts[:-1] == self.root.parts else Path(os.path.relpath(file.parent, self.root)).as_posix()
 
     def name_of(self, file: Path) -> str:
         return f"{self.folder_of(file)}/{file.name}"
@@ -131,10 +132,12 @@ def _walk(folder: Path, skipped: set[Path], above: tuple[Path, ...] = ()) -> Ite
     real = folder.resolve()
     if real in above:
         return
-    for path in folder.iterdir():
-        if _is_hidden(path.name) or real / path.name in skipped:
-            continue
-        if path.is_file():
+    own = {path.name for path in skipped if path.parent == real}
+    with os.scandir(folder) as entries:
+        found = [entry for entry in entries if not _is_hidden(entry.name) and entry.name not in own]
+    for entry in found:
+        path = folder / entry.name
+        if entry.is_file(follow_symlinks=False) or path.is_file():
             yield path
         elif path.is_dir() and not _is_store(path):
             yield from _walk(path, skipped, (*above, real))
@@ -162,4 +165,7 @@ def _suffix(path: Path) -> str:
 
 
 def _natural(path: Path) -> tuple[list[list[str | int]], str]:
-    return [natural_key(part) for part in path.parts], str(path)
+    return [*map(_folder_key, path.parts[:-1]), natural_key(path.name)], str(path)
+
+
+_folder_key = lru_cache(256)(natural_key)

@@ -34,6 +34,9 @@ class Rest(Protocol):
 
     def batches(self, schema: Schema | None = None) -> Iterator[pa.Table]: ...
 
+    def is_as_before(self) -> bool:
+        """Whether all before its start is unchanged. The proof may run beside the reading; this waits for it."""
+
     def position(self, schemas: Collection[Schema], row: int) -> Position | None:
         """Once it has been read under these schemas: the last position that is not past a row, if it can name one."""
 
@@ -41,7 +44,7 @@ class Rest(Protocol):
 @runtime_checkable
 class Resumable(Rest, Protocol):
     def resume(self, position: Position | None) -> Rest | None:
-        """The source from a position on, if all before it is unchanged. Call it before reading, if only with None."""
+        """The source from a position on, unless it has plainly changed before it. Call it first, if only with None."""
 
 
 @dataclass(frozen=True)

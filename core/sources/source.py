@@ -81,6 +81,8 @@ class Source:
         With a schema, the tables have exactly `schema.arrow()`. Without, their columns are provisional: fit to be
         joined by `join_tables` and handed to `infer_schema`.
         """
+        if self._contents is not None and not self._start.mark.row:
+            self._contents.finish()
         survey = self.survey if schema is None or schema.timed else None
         tables = self._tables(schema, survey)
         if survey is None or survey.ordered:
@@ -91,7 +93,7 @@ class Source:
         return sorted_by_time(tables)
 
     def resume(self, position: Position | None) -> "Source | None":
-        """The source from a position on, if all before it is unchanged. Call it before reading, if only with None."""
+        """The source from a position on, unless it has plainly changed before it. Call it first, if only with None."""
         if not isinstance(listing := self._content, Listing) or listing.is_images:
             return None
         old = None
@@ -100,12 +102,16 @@ class Source:
         with suppress(OSError):
             self._contents = Contents(listing, old.contents if old else ())
             is_spelt_alike = old is not None and (not old.notes or old.root == str(self.root))
-            if old and is_spelt_alike and self._contents.begin_with(old.contents, old.reading.mark.file):
+            if old and is_spelt_alike and self._contents.may_begin_with_known(old.reading.mark.file):
                 rest = Source(listing, self._settings)
                 rest._start, rest._notes, rest._contents = old.reading, Notes(old.notes), self._contents
                 rest.stored_reference = self.stored_reference
                 return rest
         return None
+
+    def is_as_before(self) -> bool:
+        """Whether all before its start is unchanged. The proof runs beside the reading; this waits for it."""
+        return not self._start.mark.row or (self._contents is not None and self._contents.begin_with_known())
 
     def position(self, schemas: Collection[Schema], row: int) -> Position | None:
         """Once it has been read under these schemas: the last position that is not past a row, if it can name one."""
