@@ -60,7 +60,7 @@ class Resumption:
 
 
 class Displaced(Exception):
-    """The rest of the source does more than add to a segment, and so all of the source has to be read."""
+    """The source does more than add to the store, and so all of it has to be read."""
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from ..store.reader import Store
 from ..windows.span import Clock
 from ..windows.window import REFERENCE, Window
 from .label_join import LabelJoin
-from .label_tables import given_labels, label_columns, no_labels, read_waiting
+from .label_tables import LabelsFile, label_columns, no_labels, read_waiting
 
 _NEVER = np.iinfo(np.int64).min
 
@@ -35,7 +35,9 @@ class LabelFeed:
     has predicted that window.
     """
 
-    def __init__(self, settings: Settings, schema: Schema, stored: History | None) -> None:
+    def __init__(
+        self, settings: Settings, schema: Schema, stored: History | None, file: LabelsFile | None = None
+    ) -> None:
         self._join: LabelJoin | None = None
         if settings.labels is None:
             return
@@ -52,7 +54,7 @@ class LabelFeed:
         self._first_new = REFERENCE if stored is None else len(stored)
         self._kept = {} if self._timed or stored is None else dict(_stored_arrivals(stored))
         kept = pa.concat_tables([none, *(table.cast(none.schema) for table in self._kept.values())])
-        given = given_labels(settings, schema)[0] if present else none
+        given = (file or LabelsFile(settings)).read(schema)[0] if present else none
         if self._timed:
             given = given.sort_by("time")
             self._due = to_numpy(given["time"])

@@ -1,6 +1,7 @@
 """Joining labels to rows by id, as both come in. A run and a `Monitor` share it, so that they store the same."""
 
 from collections.abc import Iterable
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -40,11 +41,12 @@ class LabelJoin:
         """
         concerned = self._matcher.meet(rows[self.columns[1]])
         self._due_offered += concerned.values()
-        for number, name, label in zip(*(rows[column].to_pylist() for column in self.columns), strict=True):
-            if name in concerned or name in self._kept_ids:
-                self._rows[name] = number, window, label
-                if name in (self._kept if are_new else self._unsent):
-                    self._due_kept.append(name)
+        numbers, names, labels = (rows[column].to_pylist() for column in self.columns)
+        kept_ids, due = self._kept_ids, self._kept if are_new else self._unsent
+        lines = zip(names, zip(numbers, repeat(window), labels), strict=True)
+        self._rows.update(line for line in lines if line[0] in concerned or line[0] in kept_ids)
+        if due:
+            self._due_kept += [name for name in names if name in due and (name in concerned or name in kept_ids)]
 
     def offer(self, labels: pa.Table) -> None:
         self._due_offered += _update(self._offered, labels["id"], labels["label"])
@@ -59,10 +61,11 @@ class LabelJoin:
         An arrival has its row's `id`, `row`, `window` (the first that holds the row), `label`, and the label that it
         `replaces`.
         """
-        rows, kept, offered, row_id = self._rows, self._kept, self._offered, self._matcher.row_id
+        rows, kept, offered = self._rows, self._kept, self._offered
         found = {name: kept[name] for name in self._due_kept if name in rows}
         self._unsent.difference_update(found)
-        found |= {own: offered[name] for name in self._due_offered if name in offered and (own := row_id(name)) in rows}
+        due = [name for name in self._due_offered if name in offered]
+        found |= {own: offered[name] for name, own in zip(due, self._matcher.row_ids(due), strict=True) if own in rows}
         self._due_kept, self._due_offered = [], []
         lines = sorted((*rows[name], name, label) for name, label in found.items() if label != rows[name][2])
         if not lines:

@@ -1,14 +1,13 @@
 """What the user has to be told of labels that are joined by id: those that match no row, or only when respelled."""
 
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..arrays import Bools, Floats
-from ..settings import Settings
 from ..sources.buffers import Cells, from_numpy, string, to_numpy
 from ..sources.ids import IdMatcher, id_keys, share_key
 from ..store.loose import read_loose
@@ -18,32 +17,70 @@ from ..store.segments import list_segments
 from ..store.silence import stream_end
 from ..windows.window import REFERENCE
 from ..wording import counted, listed, shown
-from .label_tables import given_labels, label_columns
+from .label_tables import label_columns
 from .outcome import Outcome
+from .request import RunRequest
 
 EXAMPLES = 3
 MOST_STEMS = 20
 """Ids that differ in more ways than this besides their digits are hashes or names."""
 MOSTLY = 0.9
+_BATCH_ROWS = 100_000
 
 
-def stored_label_notes(store: Path, settings: Settings, outcome: Outcome) -> list[str]:
+def stored_label_notes(request: RunRequest, outcome: Outcome) -> list[str]:
     """How the labels file fits the rows that a store, or all its segments, hold after a run."""
+    store, settings = request.store, request.settings
     if settings.labels is None or not is_there(settings.labels):
         return []
     stores = [Store(path) for path in (list_segments(store).values() if settings.by else [store])]
-    labels, notes = given_labels(settings, stores[0].schema) if stores else (pa.table({}), [])
+    labels, notes = request.labels.read(stores[0].schema) if stores else (pa.table({}), [])
     if stores and not settings.label_time:
         notes = [*notes, *_passed_on(outcome, labels["id"])]
     if not len(labels):
         return notes
-    audit, name = LabelAudit(labels), label_columns(stores[0].schema)[0].name
-    for one in stores:
-        tables = (one.rows(number, [name]) for number in range(REFERENCE, len(one)))
-        for rows in (rows for part in (tables, read_loose(one.path).tables) for rows in part):
-            audit.meet(rows[name])
+    if _all_have_rows(labels["id"], _stored_ids(stores)):
+        return [*notes, *_conflicts(labels)]
+    audit = LabelAudit(labels)
+    for ids in _stored_ids(stores):
+        audit.meet(ids)
     newest = max((stream_end(one)[1] or 0) for one in stores) if settings.label_time else None
     return [*notes, *audit.notes(newest)]
+
+
+def _stored_ids(stores: list[Store]) -> Iterator[pa.ChunkedArray]:
+    name = label_columns(stores[0].schema)[0].name
+    for one in stores:
+        yield from (one.rows(number, [name])[name] for number in range(REFERENCE, len(one)))
+        yield from (rows[name] for rows in read_loose(one.path).tables)
+
+
+def _all_have_rows(wanted: Cells, stored: Iterable[pa.ChunkedArray]) -> bool:
+    """Whether each of these ids is a row's, as it is written. Then there is nothing to audit."""
+    held: list[pa.Array] = []
+    for ids in chain(stored, [None]):
+        held += ids.chunks if ids is not None else []
+        if held and (ids is None or sum(map(len, held)) >= max(len(wanted), _BATCH_ROWS)):
+            wanted, held = wanted.filter(pc.invert(pc.is_in(wanted, pa.concat_arrays(held)))), []
+            if not len(wanted):
+                return True
+    return False
+
+
+def _conflicts(labels: pa.Table) -> Iterator[str]:
+    """A label with a later time than another is a correction."""
+    keys = [name for name in labels.column_names if name != "label"]
+    if len(pc.unique(labels["id"])) == len(labels):
+        return
+    given: dict[tuple[object, ...], dict[str, None]] = {}
+    for *key, label in zip(*(labels[name].to_pylist() for name in (*keys, "label")), strict=True):
+        given.setdefault(tuple(key), {})[str(label)] = None
+    if found := {str(key[0]): list(values) for key, values in given.items() if len(values) > 1}:
+        name, values = next(iter(found.items()))
+        yield (
+            f"The labels give {counted(len(found), 'id')} more than one label: {shown(name)} has "
+            f"{listed(values, EXAMPLES)}. The last line counts. If it is no correction, remove the wrong lines."
+        )
 
 
 def _passed_on(outcome: Outcome, given: Cells) -> Iterator[str]:
@@ -95,8 +132,8 @@ class LabelAudit:
 
     def notes(self, newest: int | None = None) -> Iterator[str]:
         """`newest` is the time of the newest row, if the labels have times."""
-        yield from self._conflicts()
-        own = {name: self.matcher.row_id(name) for name in self._names}
+        yield from _conflicts(self._labels)
+        own = dict(zip(self._names, self.matcher.row_ids(self._names), strict=True))
         if respelled := [(name, row_id) for name, row_id in own.items() if row_id is not None and row_id != name]:
             yield (
                 f"The labels spell {counted(len(respelled), 'id')} unlike the rows, such as {shown(respelled[0][0])} "
@@ -107,25 +144,10 @@ class LabelAudit:
 
     def unmatched(self, newest: int | None = None) -> list[str]:
         """The ids that match no row, and do not look like those of rows still to come."""
-        matched = np.array([self.matcher.row_id(name) is not None for name in self._names], bool)
+        matched = np.array([own is not None for own in self.matcher.row_ids(self._names)], bool)
         if matched.all():
             return []
         return list(dict.fromkeys(self._names[at] for at in np.flatnonzero(~matched & ~self._to_come(matched, newest))))
-
-    def _conflicts(self) -> Iterator[str]:
-        """A label with a later time than another is a correction."""
-        labels, keys = self._labels, [name for name in self._labels.column_names if name != "label"]
-        if len(pc.unique(labels["id"])) == len(labels):
-            return
-        given: dict[tuple[object, ...], dict[str, None]] = {}
-        for *key, label in zip(*(labels[name].to_pylist() for name in (*keys, "label")), strict=True):
-            given.setdefault(tuple(key), {})[str(label)] = None
-        if found := {str(key[0]): list(values) for key, values in given.items() if len(values) > 1}:
-            name, values = next(iter(found.items()))
-            yield (
-                f"The labels give {counted(len(found), 'id')} more than one label: {shown(name)} has "
-                f"{listed(values, EXAMPLES)}. The last line counts. If it is no correction, remove the wrong lines."
-            )
 
     def _to_come(self, matched: Bools, newest: int | None) -> Bools:
         """Which labels look as if their rows were still to come.

@@ -39,6 +39,23 @@ def given_labels(settings: Settings, schema: Schema, given: Any = None) -> tuple
     return pa.table({"id": table[key.name], "label": table[label.name], **times}).drop_null(), notes
 
 
+class LabelsFile:
+    """`--labels`, read once in a run however many plans and segments ask. A worker's copy reads it for itself."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._last: tuple[object, tuple[pa.Table, list[str]]] | None = None
+
+    def __reduce__(self) -> tuple[type, tuple[Settings]]:
+        return type(self), (self._settings,)
+
+    def read(self, schema: Schema) -> tuple[pa.Table, list[str]]:
+        key, last = (label_columns(schema), schema.timezone), self._last
+        if last is None or last[0] != key:
+            self._last = last = key, given_labels(self._settings, schema)
+        return last[1]
+
+
 def read_waiting(store: Path, schema: Schema) -> pa.Table:
     """Labels of another type, from before the store was rebuilt, count as none."""
     waiting, none = read_checked(store / WAITING), no_labels(schema)

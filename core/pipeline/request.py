@@ -31,6 +31,7 @@ from ..windows.span import Cutting
 from ..windows.window import REFERENCE
 from .changes import changed, describe, given_tables, merged, same_input
 from .inputs import decisions_log
+from .label_tables import LabelsFile
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ class RunRequest:
     """Whether the store's files are known to be as the last run left them."""
     notes: tuple[str, ...]
     """What the user has to be told of the files that the settings name."""
+    labels: LabelsFile
 
 
 def open_request(
@@ -96,7 +98,7 @@ def open_request(
     news = [note for note in stage_notes(settings) if remembered is None or note not in stage_notes(remembered)]
     notes = (*news, *prepare_files(store, settings, remembered))
     sound = memo.recall(store).get("store") == memo.store_stamp(store)
-    request = RunRequest(store, opened, before, settings, training, policy, None, sound, notes)
+    request = RunRequest(store, opened, before, settings, training, policy, None, sound, notes, LabelsFile(settings))
     return request if tables else replace(request, stamp=_inputs_stamp(request, remembered))
 
 

@@ -64,7 +64,7 @@ def run(
         if isinstance(plan, Idle):
             return outcome
         memo.remember(path, inputs=request.stamp, store=(stamp := memo.store_stamp(path)), left_at=stamp)
-        return replace(outcome, notes=(*outcome.notes, *stored_label_notes(path, request.settings, outcome)))
+        return replace(outcome, notes=(*outcome.notes, *stored_label_notes(request, outcome)))
 
 
 def try_planning(source: Any, store: str | PathLike[str], settings: Mapping[str, Any] | Settings) -> Settings:

@@ -120,7 +120,7 @@ class Seeker:
                 return None
             cutter = Cutter(stream, settings, self.horizon)
             cutter.resume(cut)
-            labels = LabelFeed(settings, schema, old.store)
+            labels = LabelFeed(settings, schema, old.store, self.request.labels)
             earlier = range(REFERENCE, cut.window) if settings.labels else range(0)
             stored = (labelled_part(old.store, number) for number in earlier)
             windows = with_inputs(chain(stored, cutter.windows()), labels, self.decisions, settings)
@@ -206,7 +206,7 @@ class Seeker:
         cutter = Cutter(batches, settings, self.horizon)
         reference = training.window if training else cutter.reference()
         same_cuts = old is not None and not changed(old.store.settings, settings, WindowSettings, ReadingSettings)
-        labels = LabelFeed(settings, schema, old.store if old and same_cuts else None)
+        labels = LabelFeed(settings, schema, old.store if old and same_cuts else None, self.request.labels)
         windows = with_inputs(chain([reference], cutter.windows()), labels, self.decisions, settings)
         if images.rows:
             windows = (replace(window, replaced=images.rows.get(window.number, ())) for window in windows)

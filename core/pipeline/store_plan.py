@@ -1,6 +1,6 @@
 """The plan for one store: compute from the first window that does not stand, and lose no stored row by it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,10 +9,12 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..contract.stage import Work
 from ..errors import InputError
 from ..markers import holds_store
 from ..settings.media import MediaSettings
 from ..settings.reading import ReadingSettings
+from ..sources.position import Rest
 from ..sources.schema import ROW
 from ..store import layout
 from ..store.decision_log import read_decisions, read_log
@@ -29,7 +31,7 @@ from ..store.writer import Writer
 from ..windows.strays import describe_strays
 from ..windows.window import REFERENCE, Window
 from ..wording import counted
-from .bookmark import Bookmark, Bookmarks, Footing, Resumption
+from .bookmark import Bookmark, Bookmarks, Displaced, Footing, Resumption
 from .changes import changed
 from .inputs import decisions_log
 from .loop import Pipeline, notes_of
@@ -37,7 +39,7 @@ from .outcome import Outcome, Progress
 from .reconciling import ALONE, OldStore, Siblings
 from .replaced_images import ReplacedImages, find_replaced
 from .request import RunRequest
-from .runner import Runner, stage_classes
+from .runner import INLINE, Runner
 from .seeking import Seeker, Start
 
 _CAUSES = {
@@ -62,6 +64,18 @@ def plan_store(request: RunRequest, siblings: Siblings = ALONE, resumption: Resu
     return StorePlan(request, old, log, seeker.resume(resumption) if resumption else seeker.find(), seeker)
 
 
+class _Proving(Runner):
+    """Commits nothing unless the source is unchanged before the bookmark that it is read from."""
+
+    def __init__(self, source: Rest) -> None:
+        self._source = source
+
+    def commit(self, write: Callable[[], None], work: Work) -> None:
+        if not self._source.is_as_before():
+            raise Displaced
+        super().commit(write, work)
+
+
 @dataclass(frozen=True)
 class StorePlan:
     request: RunRequest
@@ -75,10 +89,17 @@ class StorePlan:
         return self.start.cause is not None
 
     def execute(self, runner: Runner, progress: Progress | None = None) -> Outcome:
-        if self.has_work:
-            stage_classes(self.request.settings)  # They are imported while the source's old bytes are hashed.
-        start = self.seeker.confirmed(self.start)
-        outcome, found = replace(self, start=start).compute(runner, progress)
+        """Inline, the first window is computed while the source's old bytes are hashed. Others take longer to start."""
+        if runner is INLINE and self.has_work and (source := self.start.source) is not None:
+            try:
+                return self._execute(_Proving(source), progress)
+            except Exception:
+                if source.is_as_before():
+                    raise
+        return replace(self, start=self.seeker.confirmed(self.start))._execute(runner, progress)
+
+    def _execute(self, runner: Runner, progress: Progress | None) -> Outcome:
+        start, (outcome, found) = self.start, self.compute(runner, progress)
         if found and start.source and (position := start.source.position([start.schema], found[1])):
             with suppress(OSError):
                 self.seeker.bookmarks.leave(Bookmark(position, found[0]), count_windows(self.request.store))

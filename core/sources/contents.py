@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from xxhash import xxh3_128_digest, xxh3_128_hexdigest
+from xxhash import xxh3_128, xxh3_128_hexdigest
 
 from ..numerics.threads import Aside, on_threads, thread_count
 from .files import Listing
@@ -22,6 +22,8 @@ BLOCK_BYTES = 8 * 2**20
 """Files are hashed in blocks, so that threads can share one, and a grown one still has its old digests."""
 SETTLED_SECONDS = 2.0
 """A file that is younger could change again within one tick of a coarse file system's clock, and keep its stamp."""
+_CACHED_BYTES = 2**19
+"""Reads of this size are the fastest, but ask too often for the interpreter's lock while another thread needs it."""
 _SWITCH_SECONDS = 1e-4
 
 
@@ -57,8 +59,9 @@ class Contents:
         self._digests: dict[_Block, bytes] = {}
         touched = [at for at in range(len(found)) if at not in self._same]
         old = [block for at in touched if at < len(known) for block in _blocks(at, min(known[at].size, found[at].size))]
+        self._read_bytes = _CACHED_BYTES
         self._hash_all(iter(sorted({block for at in touched for block in _blocks(at, found[at].size)} - set(old))))
-        self._waiting = iter(old)
+        self._waiting, self._read_bytes = iter(old), BLOCK_BYTES
         self._aside = Aside(self._hash_beside_python) if len(old) > 1 else None
 
     def may_begin_with_known(self, file: int) -> bool:
@@ -68,6 +71,7 @@ class Contents:
             for at, (old, new) in enumerate(zip(self._known, self._found, strict=False))
         )
 
+    @cached_property
     def begin_with_known(self) -> bool:
         """Whether the bytes are too. It waits for them to be hashed."""
         self.finish()
@@ -96,6 +100,7 @@ class Contents:
 
     def finish(self) -> None:
         """Wait until all is hashed. Do so before any of what was known is parsed again."""
+        self._read_bytes = _CACHED_BYTES
         self._hash_all(self._waiting)
         if self._aside is not None:
             self._aside.abandon()
@@ -115,8 +120,11 @@ class Contents:
             with suppress(OSError), self._files[file].open("rb") as stream:
                 for block in own:
                     stream.seek(block.start)
-                    count = stream.readinto(buffer[: block.stop - block.start])
-                    self._digests[block] = xxh3_128_digest(buffer[:count])
+                    left, hashed = block.stop - block.start, xxh3_128()
+                    while left and (count := stream.readinto(buffer[: min(left, self._read_bytes)])):
+                        hashed.update(buffer[:count])
+                        left -= count
+                    self._digests[block] = hashed.digest()
 
 
 def _blocks(file: int, size: int) -> Iterator[_Block]:

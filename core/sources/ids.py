@@ -1,6 +1,6 @@
 """Matching the ids of labels to those of rows, also where the two differ in case, spaces or leading zeros."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -13,12 +13,15 @@ from .buffers import Cells, to_numpy, whole
 SYSTEMATIC = 5
 """So many ids that match only when respelled are no coincidence."""
 _STYLES = 8
+_ZEROS = r"(^|[^\d.])0+(\d)"
 
 
 def id_keys(ids: Cells) -> pa.Array:
     """What remains of ids without case, spaces, leading zeros, and the + or ' that a spreadsheet puts first."""
-    bare = pc.replace_substring_regex(pc.utf8_lower(whole(ids)), r"^[+']|[\s\pZ]+", "")
-    return pc.replace_substring_regex(bare, r"(^|[^\d.])0+(\d)", r"\1\2")
+    lower = pc.utf8_lower(whole(ids))
+    if not pc.match_substring_regex(lower, r"^[+']|[\s\pZ]|(^|[^\d.])0\d").true_count:
+        return lower
+    return pc.replace_substring_regex(pc.replace_substring_regex(lower, r"^[+']|[\s\pZ]+", ""), _ZEROS, r"\1\2")
 
 
 def _forms(ids: pa.Array, keys: pa.Array) -> Ints:
@@ -38,9 +41,8 @@ class IdMatcher:
 
     def __init__(self, ids: Cells) -> None:
         self._ids = pc.unique(ids).drop_null()
-        self._keys = id_keys(self._ids)
         self._names: list[str] = self._ids.to_pylist()
-        self._position = {name: at for at, name in enumerate(self._names)}
+        self._known = set(self._names)
         self._exact: set[str] = set()
         self._respelled: dict[str, set[str]] = {}
         """By key, the row ids that are no label's."""
@@ -58,16 +60,21 @@ class IdMatcher:
     def meet(self, ids: Cells) -> dict[str, str]:
         """Take in some row ids. Returns those that a label's id may stand for, each with that id."""
         distinct, keys = self.learn_forms(ids)
-        concerned = {}
-        for name, key in zip(distinct.to_pylist(), keys.to_pylist(), strict=True):
-            if name in self._position:
-                self._exact.add(name)
-                concerned[name] = name
-            elif key in self._by_key:
-                self._respelled.setdefault(key, set()).add(name)
-                if (label_id := self._by_key[key]) is not None:
-                    concerned[name] = label_id
+        names = distinct.to_pylist()
+        exact = [name for name in names if name in self._known]
+        self._exact.update(exact)
+        concerned = dict(zip(exact, exact, strict=True))
+        if len(exact) < len(names):
+            for name, key in zip(names, keys.to_pylist(), strict=True):
+                if name not in concerned and key in self._by_key:
+                    self._respelled.setdefault(key, set()).add(name)
+                    if (label_id := self._by_key[key]) is not None:
+                        concerned[name] = label_id
         return concerned
+
+    def row_ids(self, names: Iterable[str]) -> list[str | None]:
+        exact = self._exact
+        return [name if name in exact else self.row_id(name) for name in names]
 
     def row_id(self, name: str) -> str | None:
         """The row id that a label's id stands for; None if there is none, or if that would be a guess."""
@@ -96,13 +103,24 @@ class IdMatcher:
         return len(self._exact) + len(self._respelled) >= len(self._names) and all(map(self.row_id, self._names))
 
     @cached_property
+    def _keys(self) -> pa.Array:
+        return id_keys(self._ids)
+
+    @cached_property
+    def _position(self) -> dict[str, int]:
+        return {name: at for at, name in enumerate(self._names)}
+
+    @cached_property
     def _key_texts(self) -> list[str]:
         return self._keys.to_pylist()
 
     @cached_property
     def _by_key(self) -> dict[str, str | None]:
         """The label id with each key; None where there are several."""
-        found: dict[str, str | None] = {}
+        found: dict[str, str | None] = dict(zip(self._key_texts, self._names, strict=True))
+        if len(found) == len(self._names):
+            return found
+        found = {}
         for name, key in zip(self._names, self._key_texts, strict=True):
             found[key] = None if key in found else name
         return found

@@ -111,7 +111,7 @@ class Source:
 
     def is_as_before(self) -> bool:
         """Whether all before its start is unchanged. The proof runs beside the reading; this waits for it."""
-        return not self._start.mark.row or (self._contents is not None and self._contents.begin_with_known())
+        return not self._start.mark.row or (self._contents is not None and self._contents.begin_with_known)
 
     def position(self, schemas: Collection[Schema], row: int) -> Position | None:
         """Once it has been read under these schemas: the last position that is not past a row, if it can name one."""

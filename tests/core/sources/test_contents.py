@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 from driftscope.core.numerics.threads import using_threads
 from driftscope.core.sources import contents
@@ -15,7 +17,7 @@ def folder(tmp_path, monkeypatch):
 
 def holds(folder, known):
     now = Contents(list_files([folder]), known)
-    return now.may_begin_with_known(1) and now.begin_with_known()
+    return now.may_begin_with_known(1) and now.begin_with_known
 
 
 @pytest.mark.parametrize("threads", [1, 3])
@@ -40,7 +42,7 @@ def test_only_the_marked_file_may_grow(folder, name, size, expected):
 
 def test_an_untouched_file_is_not_opened(folder, monkeypatch):
     monkeypatch.setattr(contents, "SETTLED_SECONDS", -1)
-    known, hashed = Contents(list_files([folder]), ()).before(1, 0), []
-    monkeypatch.setattr(contents, "xxh3_128_digest", lambda data: hashed.append(len(data)) or b"1")
+    known, opened, open_ = Contents(list_files([folder]), ()).before(1, 0), set(), Path.open
+    monkeypatch.setattr(Path, "open", lambda file, mode: opened.add(file.name) or open_(file, mode))
     assert holds(folder, known)
-    assert sum(hashed) == 70
+    assert opened & {"1.csv", "2.csv"} == {"2.csv"}
