@@ -21,6 +21,8 @@ REFERENCE_POINTS = 400
 RECENT_POINTS = 300
 WINDOW_POINTS = 500
 """The most rows of a window that join the optimisation. The others are placed among them afterwards."""
+HALF_PRECISION_FROM = 500
+"""Points of so many dimensions would take much of a store, and their distances average the rounding away."""
 LIKE_SIZE = 1.5
 """A chunk merges with the next unless it is more than this many times as large."""
 
@@ -113,11 +115,15 @@ class PointSample:
 
 
 def _chunk(points: Points) -> tuple[Part, Bools]:
+    if points.vectors.shape[1] >= HALF_PRECISION_FROM:
+        largest = np.finfo(np.float16).max
+        points = points._replace(vectors=points.vectors.clip(-largest, largest).astype(np.float16))
     return Part(points._asdict()), np.ones(len(points.rows), bool)
 
 
 def _gather(pairs: Sequence[tuple[Part, Bools]]) -> Points:
-    return concatenate([Points(**chunk.arrays).take(alive) for chunk, alive in pairs])
+    points = concatenate([Points(**chunk.arrays).take(alive) for chunk, alive in pairs])
+    return points._replace(vectors=points.vectors.astype(np.float32, copy=False))
 
 
 def _by_chunk(marks: Bools, chunks: Sequence[Part]) -> tuple[Bools, ...]:

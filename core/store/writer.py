@@ -39,6 +39,7 @@ class Writer(Folders):
         for window in range(len(self._lines), first):
             add_record(self._lines, self.record(window))
         self._written = time.monotonic()
+        self._encoded: tuple[Manifest, bytes] | None = None
 
     def __len__(self) -> int:
         return len(self._lines)
@@ -93,7 +94,9 @@ class Writer(Folders):
 
     def _write_index(self) -> None:
         make_folder(self.target)
-        replace_file(self.path, layout.MANIFEST, self.manifest.kept_in(self.path).to_bytes(), self.target)
+        if self._encoded is None or self._encoded[0] is not self.manifest:
+            self._encoded = self.manifest, self.manifest.kept_in(self.path).to_bytes()
+        replace_file(self.path, layout.MANIFEST, self._encoded[1], self.target)
         replace_file(self.path, layout.TIMELINE, parquet_bytes(self._lines.table()), self.target)
         self._written = time.monotonic()
 
