@@ -35,7 +35,7 @@ class Groups:
         if len(self) == 1:
             return np.bitwise_count(np.packbits(flags, axis=1)).sum(axis=1, dtype=np.uint32)[None]
         words, counts = _words(flags), np.zeros((len(self), len(flags)), np.uint32)
-        some = words.any(axis=1).nonzero()[0]  # Most lines have no flag at all.
+        some = np.flatnonzero(words.any(axis=1))  # Most lines have no flag at all.
         counts[:, some] = np.bitwise_count(self._bits & words[some]).sum(axis=2, dtype=np.uint32)
         return counts
 

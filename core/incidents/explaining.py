@@ -156,7 +156,7 @@ class Explainer:
         """The number that the next row to come would have."""
         filled = [(window, Cut(start, stop)) for window, start, stop in self.gauge.past.places.tolist() if stop > start]
         found = self.sampler.fetch(*filled[-1]) if filled else None
-        return found and int(to_numpy(found.rows[ROW]).max()) + 1
+        return None if found is None else int(to_numpy(found.rows[ROW]).max()) + 1
 
     @cached_property
     def _current(self) -> ScaledSample:

@@ -67,8 +67,14 @@ def forecast(past: Floats, noise: Floats, lags: Sequence[int], prior: Prior, cha
     best, each = limits.argmin(axis=0), np.arange(len(past))
     limit, gap, coming = limits[best, each], np.isnan(past[:, ::-1]).argmin(axis=1), coming + origin
     widened = np.minimum(limit * np.sqrt(1 + gap), limits[0] * np.where(gap, 1.5, 1))
-    steady = np.where(best < _PLAIN_RULES, 1, best - (best - _PLAIN_RULES) % _CYCLE_RULES + 1)
+    steady = _steady_rules(len(limits))[best]
     return Forecast(coming[best, each], coming[steady, each], limit * noise[:, -1], widened * noise[:, -1])
+
+
+@cache
+def _steady_rules(count: int) -> Ints:
+    rules = np.arange(count)
+    return np.where(rules < _PLAIN_RULES, 1, rules - (rules - _PLAIN_RULES) % _CYCLE_RULES + 1)
 
 
 def _track_record(past: Floats, noise: Floats, lags: Sequence[int]) -> tuple[Floats, Ints, Floats, Floats]:

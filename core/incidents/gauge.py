@@ -68,7 +68,7 @@ class Gauge:
         self.owner_of = np.array([firsts[one.source] for one in variables])
         """For each variable, the first of its source column. A text or an image has many, and they move together."""
         self.inflation = np.append(scales.inflation, [np.inf, 1])
-        """Of each owner."""
+        """Of each owner: the variables', and then that of `DUPLICATES` and of `VOLUME`."""
         self.yardsticks, self._scales_part = Yardsticks(self.index, scales), scales.save()
         self._margins = (np.where(scales.inflation > 1, *MARGINS) + 1.5 * scales.grain) * np.array([[-1], [1]])
         self._coded = _coded(variables, scales)
@@ -101,8 +101,7 @@ class Gauge:
         where the last line is for the number of rows.
         """
         size = max(int(np.median([len(one.values) for one in past if len(one.values)])), 1)
-        learned = learn_variables(variables, {*outputs, *unwatched}, past, size, rng)
-        scales, ties, start, odd = learned.scales, learned.ties, learned.start, learned.odd
+        scales, ties, start, odd, thin = learn_variables(variables, {*outputs, *unwatched}, past, size, rng)
         sample = Sample.of(past, sample_runs(sum(len(one.rows) for one in past), 100_000, rng))
         columns = _slicers(_coded(variables, scales), sample, outputs)
         gauge = cls(variables, scales, ties, Slices.choose(columns, size, SLICE_SERIES // (8 * len(variables))))
@@ -112,7 +111,7 @@ class Gauge:
             z = gauge.tied_z(stretch, lambda: rng)
             z[spoiled[ties.variables]] = np.nan
             shares.append(ties.complete(z).moments())
-        folds, blemishes = consecutive_folds(len(past), FOLDS), np.vstack([odd, learned.thin])
+        folds, blemishes = consecutive_folds(len(past), FOLDS), np.vstack([odd, thin])
         for fold in range(folds[-1] + 1):
             others = [moments for moments, own in zip(shares, folds, strict=True) if own != fold or not folds[-1]]
             gauge.ties = Ties(ties.variables, sum(others, start.moments))
@@ -240,11 +239,8 @@ class Gauge:
             table[:used, tied[:, None], _OF_RESIDUALS] = describe_residuals(residuals, groups)
             if used > 1:
                 table[np.arange(1, used), [one.variable for one in self.slices.followed]] = np.nan
-        vector, spreads, known = (
-            self.index.vector(table),
-            np.exp(table[..., S.SPREAD]),
-            1 - or_zero(table[..., S.MISSING]),
-        )
+        vector, spreads = self.index.vector(table), np.exp(table[..., S.SPREAD])
+        known = 1 - or_zero(table[..., S.MISSING])
         return Measurement(stretch, sample, groups, table, vector, spreads, known, completed, residuals)
 
     def record(self, measurement: Measurement) -> None:

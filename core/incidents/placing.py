@@ -34,7 +34,7 @@ class _Known:
     def sums(self, codes: Ints, size: int) -> tuple[Ints, Floats]:
         """For each category, the number of the scores and their sum."""
         codes = codes[self._rows]
-        return np.bincount(codes, minlength=size + 1), np.bincount(codes, self.values, size + 1)
+        return np.bincount(codes, minlength=size + 1), np.bincount(codes, self.values, size + 1).astype(float)
 
 
 def find_slice(

@@ -55,7 +55,7 @@ class Recall:
         return self._held[window].rows
 
     def stretch(self, work: Work, window: int, cut: Cut) -> Stretch | None:
-        """The same object for the same rows, with what has been worked out about them."""
+        """The same object for the same rows, with what was worked out about them. A new period gets a new one."""
         if (rows := self.rows(work, window)) is None:
             return None
         held, (start, stop, *_) = self._held[window], cut

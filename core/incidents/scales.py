@@ -127,7 +127,7 @@ def _tally(ordered: Floats) -> tuple[float, ...]:
         squares = single = known
     else:
         gaps, counts = gaps[rises], np.diff(np.concatenate([[-1], rises.nonzero()[0], [known - 1]]))
-        squares, single = counts @ counts, np.count_nonzero(counts == 1)
+        squares, single = int(counts @ counts), int(np.count_nonzero(counts == 1))
     middle, step = ordered[known // 2], np.partition(gaps, len(gaps) // 2)[len(gaps) // 2] if len(gaps) else 0
     in_middle = ordered.searchsorted(middle, "right") - ordered.searchsorted(middle)
     coincidence = (squares + (rows - known) ** 2) / rows**2

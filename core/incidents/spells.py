@@ -87,7 +87,6 @@ def view(gauge: Gauge, series: Ints, spells: Sequence[Spell], normal_from: int |
     values = past.values.take(series, axis=1).T.astype(np.float64, order="C")
     if born.any():
         values[np.arange(past.first, past.next) < born[:, None]] = np.nan
-    is_residual = OF_RESIDUALS[gauge.index.statistic[series]]
     present, breaks = set(owners.tolist()), []
     left_out = np.zeros((2, len(gauge.variables) + 2, values.shape[1]), bool)  # By owner: all series, and residuals.
     for spell in spells:
@@ -104,9 +103,14 @@ def view(gauge: Gauge, series: Ints, spells: Sequence[Spell], normal_from: int |
                 left_out[:, owner, during] = True
             for owner in present.intersection(spell.leaning):
                 left_out[1, owner, during] = True
+    is_residual = OF_RESIDUALS[gauge.index.statistic[series]]
     np.copyto(values, np.nan, where=left_out[is_residual.view(np.uint8), owners])
-    caution, slack = np.ones(len(series)), np.zeros(len(series))
-    breaks.sort(key=lambda one: one[0])
+    return _levelled(values, sorted(breaks, key=lambda one: one[0]))
+
+
+def _levelled(values: Floats, breaks: Sequence[tuple[int, Bools]]) -> View:
+    """Each break is a stretch at which some of the (series, stretches) came to a new level."""
+    caution, slack = np.ones(len(values)), np.zeros(len(values))
     for at, covered in breaks:
         if not 0 <= at < values.shape[1]:
             continue

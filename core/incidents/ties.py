@@ -118,7 +118,7 @@ class Completed:
     def __init__(self, gaussian: Gaussian, z: Floats, broken: Bools | None) -> None:
         self._gaussian, self.z, self._filled = gaussian, z, z - gaussian.mean
         self._absent = np.isnan(z) if broken is None else np.isnan(z) | broken
-        self._lacking = self._absent.any(axis=1).nonzero()[0]
+        self._lacking = np.flatnonzero(self._absent.any(axis=1))
         self._doubt, self._unusable = np.zeros((len(z), len(z))), np.empty(0, np.intp)
         if len(self._lacking):
             self._fill()
@@ -169,7 +169,7 @@ def _patterns(absent: Bools) -> list[Ints]:
     """The rows that lack the same variables, the commonest such set first."""
     if absent.all():
         return [np.arange(absent.shape[1])]
-    rows = absent.any(axis=0).nonzero()[0]
+    rows = np.flatnonzero(absent.any(axis=0))
     packed = np.packbits(absent.take(rows, axis=1), axis=0)
     order = np.lexsort(packed[::-1])
     rows, packed = rows[order], packed.take(order, axis=1)

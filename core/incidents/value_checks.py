@@ -28,7 +28,7 @@ def check_missing(column: Symptoms) -> Finding | None:
 
 def check_stuck(column: Symptoms) -> Finding | None:
     if column.numeric and column.deciles[0][1] < column.deciles[0][-2]:
-        return None
+        return None  # Its values differ, so they need not be counted.
     value, now, usual, rows = column.risen
     if rows.sum() < max(STUCK_SHARE * len(column.values), 5) or now - usual < LEAST_RISE:
         return None

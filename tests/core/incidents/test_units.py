@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from driftscope.core.incidents.units import FACTORS, find_conversion
+from driftscope.core.incidents.units import FACTORS, LEVELS, deciles, find_conversion
 
 
 def samples(whole=False):
@@ -31,3 +31,9 @@ def test_growth_is_not_taken_for_a_unit():
 def test_no_factor_is_found_where_there_is_none(change):
     now, usual = samples()
     assert find_conversion(change(now), usual) is None
+
+
+@pytest.mark.parametrize("count", [1, 2, 11, 200])
+def test_deciles_are_numpys(count):
+    values = np.random.default_rng(0).normal(size=count)
+    np.testing.assert_allclose(deciles(values), np.quantile(values, LEVELS), rtol=1e-14)
