@@ -1,7 +1,7 @@
 """Mean window accuracy when each window is predicted and then learned from, against River's adaptive random forest.
 
-Times are CPU times. Driftscope's is that of a whole run with only the adaptation stage on: typing the rows, the
-mixture, the degree and writing the store are in it. River gets its rows as ready dictionaries. Imports are left out.
+Driftscope's time is that of a whole run with only the adaptation stage on: typing the rows, the mixture, the degree and
+writing the store are in it. River gets its rows as ready dictionaries. Imports are left out of both.
 """
 
 import tempfile
@@ -16,7 +16,7 @@ def river_accuracy(stream, frame):
     from river.forest import ARFClassifier
 
     rows, labels = frame.drop(columns=stream.label).to_dict("records"), frame[stream.label].tolist()
-    forest, accuracies, started = ARFClassifier(seed=0), [], time.process_time()
+    forest, accuracies, started = ARFClassifier(seed=0), [], time.perf_counter()
     for row in range(stream.reference):
         forest.learn_one(rows[row], labels[row])
     for start in range(stream.reference, len(rows) - stream.window + 1, stream.window):
@@ -24,7 +24,7 @@ def river_accuracy(stream, frame):
         accuracies.append(np.mean([forest.predict_one(rows[row]) == labels[row] for row in window]))
         for row in window:
             forest.learn_one(rows[row], labels[row])
-    return np.mean(accuracies), time.process_time() - started
+    return np.mean(accuracies), time.perf_counter() - started
 
 
 def describe(store):
@@ -52,9 +52,9 @@ def main():
         frame = stream.read(options.data)
         with tempfile.TemporaryDirectory() as folder:
             stream.run(frame[: stream.reference], Path(folder, "imports"))
-            started = time.process_time()
+            started = time.perf_counter()
             store = stream.run(frame, Path(folder, "store"), learner=options.learner, seed=options.seed)
-            seconds = time.process_time() - started
+            seconds = time.perf_counter() - started
             alarms = f"{np.nansum(column(store, 'label_alarm')):.0f} label alarms in {len(store)} windows"
             print(f"{name}: {describe(store)}; {alarms}; {seconds:.1f} s", flush=True)
         if not options.no_river and store.schema.one("label").kind != "numeric":

@@ -111,7 +111,7 @@ def grow(
                 left_squares += left * left
                 right_squares += (totals[run] - left) * (totals[run] - left)
                 begin = end
-            rights = np.int64(count) - lefts
+            rights = int(np.int64(count) - lefts)
             score = left_squares / max(lefts, 1) + right_squares / max(rights, 1)
             if min(lefts, rights) >= least and score > best:
                 best, columns[node], thresholds[node] = score, column, threshold

@@ -11,6 +11,7 @@ from ..arrays import Floats, Ints
 from ..errors import InputError, did_you_mean
 from ..settings import Settings
 from ..sources.categories import TRUTHS, fold, parse_categories
+from ..sources.conform import join_tables
 from ..sources.names import match_names
 from ..sources.numbers import parse_numbers
 from ..sources.schema import Schema
@@ -40,7 +41,7 @@ class SampleFile:
 
 def read_sample(sample: Any, schema: Schema) -> SampleFile:
     where = str(sample) if isinstance(sample, str | os.PathLike) else "The sample"
-    table = pa.concat_tables(open_source(sample, Settings.parse({})).batches(), promote_options="permissive")
+    table = join_tables(list(open_source(sample, Settings.parse({})).batches()))
     names = [*(own_name(name, schema) for name in (DRAW, CHANCE, "row")), label_name(schema)]
     found = match_names(names, table.column_names)
     if absent := [name for name in names if name not in found]:
