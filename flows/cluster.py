@@ -203,7 +203,7 @@ def connect(workers: str | LocalWorkers, store: Path) -> Iterator[Cluster]:
         try:
             with local or nullcontext():
                 if local:
-                    local.join(client.cluster.scheduler_address)
+                    local.join(client.scheduler_info()["address"])
                 cluster = Cluster(runner, store, local)
                 try:
                     yield cluster
