@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..drift.energy import column_terms, energy_degree
+from ..drift.energy import degree_of, energy_degree
+from ..drift.pooled import MOST_ROWS, PooledDistances, pooled_column_terms
 
 
 @dataclass(frozen=True)
@@ -30,19 +31,33 @@ def drift_degree(
     A column of several dimensions (one-hot, or embedded) is measured by the L1 distance. For categories that is
     the energy distance under the discrete metric.
     """
+    sides = np.concatenate([2 * components, 2 * training_components + 1])
+    sizes = np.bincount(sides, minlength=2 * (sides.max() // 2 + 1))
+    points = np.concatenate([window, training]).take(sides.argsort(kind="stable"), axis=0)
+    ends, shares = sizes.cumsum(), sizes[::2] / len(window)
+    compared = (sizes[::2] * sizes[1::2]).nonzero()[0]
+    edges = np.array([ends[::2] - sizes[::2], ends[::2], ends[1::2]]).T
+    degrees = np.ones(len(shares))
+    degrees[compared] = _degrees(points, edges, compared)
     width = 0 if columns is None else int(columns.max(initial=-1)) + 1
-    overall, by_component, by_column = 0.0, {}, np.zeros(width)
-    for component in np.bincount(components).nonzero()[0].tolist():
-        rows = window.take((components == component).nonzero()[0], axis=0)
-        known = training.take((training_components == component).nonzero()[0], axis=0)
-        share = len(rows) / len(window)
-        by_component[component] = energy_degree(rows, known) if len(known) else 1.0
-        overall += share * by_component[component]
-        if columns is not None:
-            by_column += share * (_column_degrees(rows, known, columns, width) if len(known) else 1.0)
-    return Degree(overall, by_component, by_column)
+    by_column = np.ones((len(shares), width))
+    if columns is not None:
+        slots = (np.arange(len(compared))[:, None] * width + columns).ravel()
+        terms = pooled_column_terms(points, edges[compared])
+        excess, between = (np.bincount(slots, term.ravel(), len(compared) * width) for term in terms)
+        ratios = np.divide(excess, between, out=np.zeros(len(excess)), where=between > 0)
+        by_column[compared] = ratios.reshape(len(compared), width)
+    by_component = {at: degrees.item(at) for at in shares.nonzero()[0].tolist()}
+    return Degree(min(float(shares @ degrees), 1.0), by_component, shares @ by_column)
 
 
-def _column_degrees(rows: Floats, known: Floats, columns: Ints, width: int) -> Floats:
-    excess, between = (np.bincount(columns, term, width) for term in column_terms(rows, known))
-    return np.divide(excess, between, out=np.zeros(width), where=between > 0)
+def _degrees(points: Floats, edges: Ints, compared: Ints) -> list[float]:
+    """For each component, `edges` holds where its rows begin, where its training rows begin, and where these end."""
+    ends = edges[compared].tolist()
+    if len(points) > MOST_ROWS:
+        return [energy_degree(points[first:middle], points[middle:last]) for first, middle, last in ends]
+    distances, found = PooledDistances(points, points[edges[:, 0].repeat(edges[:, 2] - edges[:, 0])]), []
+    for first, middle, last in ends:
+        within, between = distances.means(first, middle, last)
+        found.append(degree_of(between, within + distances.means(middle, last, last)[0]))
+    return found

@@ -102,8 +102,8 @@ class DegreeStage(Stage):
         by_column = pa.Table.from_arrays([self._names, from_numpy(degrees), _floats(values)], schema=DEGREES)
         return Output(
             measures=Measures(
-                degree=degree and degree.overall,
-                degree_after=later and later.overall,
+                degree=None if degree is None else degree.overall,
+                degree_after=None if later is None else later.overall,
                 feature_degrees=degrees.round(6).tolist(),
                 feature_means=values,
             ),

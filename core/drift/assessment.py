@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from ..arrays import Bools, Floats
 from ..contract.features import Variable
-from ..features.rounding import Levels, may_have_levels
+from ..features.rounding import Denoiser
 from ..numerics.threads import Aside
 from ..sources.buffers import from_numpy, strings
 from ..store.part import Part
@@ -71,10 +71,9 @@ class Assessor:
             variables, reference = tuple(variables[at] for at in self.watched), reference.of_variables(self.watched)
         ordered = np.sort(reference.values, axis=1)
         numbers = (index for index, one in enumerate(variables) if one.categories is None and not one.derived)
-        levels = {index: Levels.of(ordered[index]) for index in numbers if may_have_levels(ordered[index])}
-        self.levels = {index: own for index, own in levels.items() if len(own.values)}
-        ends = self._denoised(np.array([reference.lowest, reference.highest]))
-        if (values := self._denoised(given := reference.values.T)) is not given:
+        self.denoiser = Denoiser(ordered, numbers)
+        ends = self.denoiser.apply(np.array([reference.lowest, reference.highest]))
+        if (values := self.denoiser.apply(given := reference.values.T)) is not given:
             reference = replace(reference, values=np.ascontiguousarray(values.T))
             ordered = np.sort(reference.values, axis=1)
         reference = replace(reference, lowest=ends[0], highest=ends[1])
@@ -104,7 +103,7 @@ class Assessor:
         `cells` are the same rows as the source has them, from which new categories get their names, and images
         theirs. `sketches` are of the same rows too.
         """
-        values = self._denoised(values if self.watched is None else values[:, self.watched])
+        values = self.denoiser.apply(values if self.watched is None else values[:, self.watched])
         detector, tested = self.detector, values[skip:]
         beside = Aside(self.figures.of, values) if values.size >= THREADED_CELLS else None
         results = detector.check(tested, rng, {column: rows[skip:] for column, rows in (sketches or {}).items()})
@@ -166,15 +165,6 @@ class Assessor:
                 paths = cells[source].combine_chunks()
                 found[source] = picture_change(self.detector, results, blame.leads, source, tested, paths)
         return {source: change for source, change in found.items() if change is not None}
-
-    def _denoised(self, values: Floats) -> Floats:
-        """(rows, variables) without rounding noise; a copy if there was any."""
-        given = values
-        for index, levels in self.levels.items():
-            if (snapped := levels.snap(column := given[:, index])) is not column:
-                values = given.copy(order="K") if values is given else values
-                values[:, index] = snapped
-        return values
 
     def _columns(
         self, figures: dict[str, Floats], blame: Blame, most_blamed: dict[str, int], sentences: dict[str, list[str]]

@@ -16,6 +16,8 @@ from .tables import FIGURES
 DECILES = np.arange(1, 10) / 10
 QUANTILES = 4000
 """So many stand for a numeric column of a reference that is too large to be kept whole."""
+SUMMED_CELLS = 500_000
+"""Up to this size, the reference's running sums are kept from window to window."""
 EMPTY_BIN = 1e-4
 """The least share of a bin in the population stability index, which would otherwise be infinite."""
 
@@ -131,7 +133,8 @@ class Figures:
         self.blank = np.full((len(FIGURES), len(ordered)), np.nan)
         self.blank[FIGURES.index("reference_mean"), self.numbers] = sample.means()
         self.blank[FIGURES.index("reference_missing_rate")] = reference.missing / reference.rows
-        self.sample = (sample.thinned(QUANTILES) if ordered.shape[1] < reference.rows else sample).summed()
+        sample = sample.thinned(QUANTILES) if ordered.shape[1] < reference.rows else sample
+        self.sample = sample.summed() if sample.ordered.size <= SUMMED_CELLS else sample
 
     def of(self, values: Floats) -> dict[str, Floats]:
         """For (rows, variables): each figure by variable, NaN where it does not apply."""

@@ -76,13 +76,13 @@ def _raw_terms(rows: Rows, numbers: Ints, coded: Ints, codes: Floats) -> Floats:
 def _chosen(terms: Floats, owners: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
     """The first and the second term of each pair."""
     apart = owners[:, None] < owners
-    pairs = np.flatnonzero(apart)
-    if len(pairs) > MOST_PAIRS:
+    chosen: Ints | slice = slice(None)
+    if (count := np.count_nonzero(apart)) > MOST_PAIRS:
         # Floats without their sign sort like their bits. With the position below them, a plain sort is a stable one.
         keys = (~np.abs((terms @ terms.T)[apart]).view(np.uint32)).astype(np.uint64)
         keys <<= 32
-        keys |= np.arange(len(pairs), dtype=np.uint32)
+        keys |= np.arange(count, dtype=np.uint32)
         keys.sort()
         half = MOST_PAIRS // 2
-        pairs = pairs[np.concatenate([keys[:half], rng.choice(keys[half:], half, replace=False)]).astype(np.uint32)]
-    return np.divmod(pairs, max(len(owners), 1))
+        chosen = np.concatenate([keys[:half], rng.choice(keys[half:], half, replace=False)]).astype(np.uint32)
+    return np.divmod(np.flatnonzero(apart)[chosen], max(len(owners), 1))

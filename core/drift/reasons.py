@@ -24,6 +24,8 @@ LEAST_MOVE = 0.25
 """A cause is guessed only if the quantiles moved by this part of their range. Almost any cause fits a smaller move."""
 SWAP_MISFIT, UNIT_MISFIT = 0.25, 0.15
 """The part of that move which a swap, or a factor, may leave unexplained. More finds more causes, and wrong ones."""
+LEAST_SQUARE = 1e-200
+"""Quantiles with a smaller sum of squares are as good as 0, of which nothing is a multiple."""
 MOST_TOLD = 4
 """So many columns get sentences among a window's reasons."""
 MOST_NAMED = 3
@@ -161,7 +163,7 @@ class Reasons:
                 if misfits.max() < SWAP_MISFIT * moved:
                     first, second = sorted([change.variable.name, other.variable.name])
                     return [f"{first} and {second} look swapped."]
-        factor = float(now @ before / (before @ before))
+        factor = float(now @ before / (before @ before)) if before @ before > LEAST_SQUARE else 0.0
         multiplied = np.abs(now - factor * before).mean() < UNIT_MISFIT * min(width, moved)
         size = max(abs(factor), 1 / abs(factor)) if factor else 0.0
         if not multiplied or size < FACTORS[len(self.blame.leads) > 1]:

@@ -167,10 +167,10 @@ class Regimes:
         rows = missing.any(axis=0)
         if not rows.any():
             return z
-        mean, holes = self.means[0][:, None], missing[:, rows]
+        mean, holes, some = self.means[0][:, None], missing.compress(rows, axis=1), z.compress(rows, axis=1)
         filled = z.copy()
-        found = _minimise(self.precisions[0], np.nan_to_num(z[:, rows] - mean), holes)
-        filled[:, rows] = np.where(holes, found + mean, z[:, rows])
+        found = _minimise(self.precisions[0], np.where(holes, 0, some - mean), holes)
+        filled[:, rows] = np.where(holes, found + mean, some)
         return filled
 
 

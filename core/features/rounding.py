@@ -5,6 +5,7 @@ near it could be noise, so that real small differences on a large offset stay as
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -12,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Bools, Floats
+from ..numerics.blocks import block_slices, ranks
 
 DOUBLE = 32 * 2.0**-52
 """The relative error that arithmetic in float64, or a trip through 15 digits of text, may leave."""
@@ -49,11 +51,7 @@ class Levels:
         return cls(values[counts >= least])
 
     @cached_property
-    def _has_zero(self) -> bool:
-        return 0 in self.values
-
-    @cached_property
-    def _borders(self) -> Floats:
+    def borders(self) -> Floats:
         return self.values[:-1] / 2 + self.values[1:] / 2
 
     def snap(self, column: Floats) -> Floats:
@@ -61,11 +59,9 @@ class Levels:
         levels = self.values
         if not len(levels):
             return column
-        column = _without_residues(column) if self._has_zero else column
-        nearest = levels[self._borders.searchsorted(column)]
-        if not (noisy := column != nearest).any():
-            return column
-        noisy &= np.abs(column - nearest) <= NEAR * np.abs(nearest)
+        column = _without_residues(column) if 0 in levels else column
+        nearest = levels[self.borders.searchsorted(column)]
+        noisy = (column != nearest) & (np.abs(column - nearest) <= NEAR * np.abs(nearest))
         if not noisy.any():
             return column
         column = column.copy()
@@ -74,6 +70,31 @@ class Levels:
             if _are_noise(np.unique(column[rows]), level):
                 column[rows] = level
         return column
+
+
+class Denoiser:
+    """The levels of several columns of a table."""
+
+    def __init__(self, ordered: Floats, columns: Iterable[int]) -> None:
+        """From sorted (columns, rows)."""
+        found = {at: Levels.of(ordered[at]) for at in columns if may_have_levels(ordered[at])}
+        self._columns = [at for at, own in found.items() if len(own.values)]
+        self._levels = [found[at] for at in self._columns]
+        self._values = np.concatenate([np.empty(0), *(own.values for own in self._levels)])
+        self._firsts = np.cumsum([0, *(len(own.values) for own in self._levels)])[:-1, None]
+
+    def apply(self, values: Floats) -> Floats:
+        """(rows, columns) without rounding noise; a copy if there was any."""
+        given = values
+        for some in block_slices(len(self._columns), len(values)) if self._columns else ():
+            block, levels = given.T[self._columns[some]], self._levels[some]
+            nearest = self._values[ranks((own.borders for own in levels), block) + self._firsts[some]]
+            are_near = (np.abs(block - nearest) <= NEAR * np.abs(nearest)) | (np.abs(block) <= RESIDUE)
+            for at in (are_near & (block != nearest)).any(axis=1).nonzero()[0].tolist():
+                if (snapped := levels[at].snap(column := block[at])) is not column:
+                    values = given.copy(order="K") if values is given else values
+                    values[:, self._columns[some][at]] = snapped
+        return values
 
 
 def may_have_levels(ordered: Floats) -> bool:

@@ -56,7 +56,7 @@ class Coding:
 
     def positions(self, cells: pa.ChunkedArray) -> Floats:
         """Among the categories; NaN where missing."""
-        positions = to_numpy(pc.index_in(cells.cast(pa.string()), self._categories), len(self.categories))
+        positions = to_numpy(pc.index_in(cells.cast(pa.string()), self._categories), len(self._categories))
         return np.where(to_numpy(cells.is_null()), np.nan, positions) if cells.null_count else positions.astype(float)
 
     @cached_property
@@ -103,7 +103,7 @@ def _compressed(scaled: Floats) -> Floats:
 def _transposed(lines: Floats) -> Floats:
     """A copy, made in blocks: in one piece, each value would come from another part of the memory."""
     found = np.empty(lines.shape[::-1], lines.dtype)
-    for some in block_slices(*found.shape):
+    for some in block_slices(len(found), len(lines)):
         found[some] = lines[:, some].T
     return found
 

@@ -90,7 +90,7 @@ class Mixture:
         distances = self.regions.distances(points)
         inside = distances <= self.regions.limits
         choice = np.where(inside, self.regions.log_joint(distances), -np.inf).argmax(axis=1)
-        matched = inside.any(axis=1)
+        matched = np.asarray(inside.any(axis=1))
         count = min(len(points), int((~matched).cumsum().searchsorted(room)) + 1)
         taken, matched = points[:count], matched[:count]
         gaussians = self.gaussians.updated(taken[matched], choice[:count][matched])

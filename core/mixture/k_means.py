@@ -57,11 +57,11 @@ def _seeds(columns: Floats, size: int, trials: int, draws: Floats) -> Floats:
 def _lloyd(columns: Floats, centres: Floats, tolerance: float) -> Ints:
     """`columns` is (dimensions, rows) with a last line of ones, so that one product gives both sums and counts."""
     rows, groups = np.ascontiguousarray(columns.T), np.eye(len(centres))
-    labels = _nearest(rows, centres)
+    labels = _nearest(columns, centres)
     sums = groups[labels].T @ rows
     for _ in range(MOST_STEPS):
         before, centres = centres, _means(sums[:, :-1], sums[:, -1:], centres)
-        earlier, labels = labels, _nearest(rows, centres)
+        earlier, labels = labels, _nearest(columns, centres)
         moved = (labels != earlier).nonzero()[0]
         if not len(moved) or np.vdot(shift := centres - before, shift) <= tolerance:
             break
@@ -83,10 +83,12 @@ def _lloyd_on_a_line(columns: Floats, centres: Floats, tolerance: float) -> Ints
     return ((places[1:] + places[:-1]) / 2).searchsorted(columns[0], "right")
 
 
-def _nearest(rows: Floats, centres: Floats) -> Ints:
-    weights = np.empty((rows.shape[1], len(centres)))
-    weights[:-1], weights[-1] = centres.T, np.vecdot(centres, centres) / -2
-    return (rows @ weights).argmax(axis=1)
+def _nearest(columns: Floats, centres: Floats) -> Ints:
+    """Of equally near centres, the first. `argmax` over so short an axis would take longer than all of this."""
+    weights = np.empty((len(centres), len(columns)))
+    weights[:, :-1], weights[:, -1] = centres, np.vecdot(centres, centres) / -2
+    nearness, from_last = weights @ columns, np.arange(len(centres), 0, -1, dtype=np.uint8)
+    return len(centres) - ((nearness == nearness.max(axis=0)) * from_last[:, None]).max(axis=0)
 
 
 def _means(sums: Floats, counts: Floats | Ints, centres: Floats) -> Floats:

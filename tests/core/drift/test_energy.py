@@ -43,6 +43,14 @@ def test_blocks_agree_with_cdist(kind, dimensions):
     assert energy_degree(x, y, mean_distance(x)) == pytest.approx(energy_degree(x, y), rel=1e-5, abs=1e-9)
 
 
+@pytest.mark.parametrize("distinct", [1, 3, 400])
+def test_wide_rows_in_single_precision_agree_with_cdist(distinct):
+    rng = np.random.default_rng(0)
+    points = rng.normal(5, size=(distinct, 300)).astype(np.float32)[np.arange(400) ** (1 + (distinct < 9)) % distinct]
+    x, y = points[:149], points[149:]
+    assert energy_degree(x, y) == pytest.approx(brute_force(x, y), abs=1e-6)
+
+
 def test_column_terms_agree_with_scipy():
     x, y = np.random.default_rng(0).gamma(2, size=(2, 80, 1))
     assert 2 * column_terms(x, y)[0] == pytest.approx(energy_distance(x[:, 0], y[:, 0]) ** 2)
