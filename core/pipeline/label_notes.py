@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..arrays import Bools, Floats
-from ..sources.buffers import Cells, from_numpy, string, to_numpy
+from ..sources.buffers import Cells, from_numpy, string, to_numpy, whole
 from ..sources.ids import IdMatcher, id_keys, share_key
 from ..store.loose import read_loose
 from ..store.paths import is_there
@@ -89,7 +89,7 @@ def _passed_on(outcome: Outcome, given: Cells) -> Iterator[str]:
     for part in (part for part in outcome.segments.values() or [outcome] if part.windows):
         store = Store(part.store)
         new = [table for number in part.windows if (table := store.table(number, "arrivals")) is not None]
-        if not new or not len(kept := (joined := pa.concat_tables(new)).filter(~share_key(joined["id"], given))):
+        if not new or not len(kept := (joined := pa.concat_tables(new)).filter(_not_among(joined["id"], given))):
             continue
         earlier = (store.table(number, "arrivals", ["id", "label"]) for number in range(REFERENCE, part.windows[0]))
         for table in filter(None, earlier):
@@ -99,6 +99,14 @@ def _passed_on(outcome: Outcome, given: Cells) -> Iterator[str]:
             f"New rows repeat {counted(len(set(found)), 'id')} of earlier ones, such as {shown(min(found))}, and got "
             "the labels that those had. If they are other cases, give each row an id of its own."
         )
+
+
+def _not_among(ids: Cells, given: Cells) -> pa.Array:
+    """Which ids have the key of no given one. Most are spelled as one is, and need no key."""
+    others = ~to_numpy(pc.is_in(ids, whole(given)))
+    if others.any():
+        others[others] = ~share_key(ids.filter(from_numpy(others)), given)
+    return from_numpy(others)
 
 
 class LabelAudit:

@@ -198,7 +198,7 @@ class SegmentPlan:
         schemas = {common_schema(ending.schema) for ending in plain.values()}
         position = self.source.position(schemas, min(needed, default=census.last_row))
         footings = {name: ending.footing for name, ending in plain.items()}
-        return position and SegmentBookmark(asked(self.request), position, census.reach, footings)
+        return SegmentBookmark(asked(self.request), position, census.reach, footings) if position else None
 
 
 class _Parts:
@@ -208,7 +208,8 @@ class _Parts:
         self._whole, self._store, self.bookmark = whole, whole.store.absolute(), bookmark
         self._splits: dict[int, Split] = {}
         self._folder = self._store / layout.STAGING / ("rest" if bookmark else "split")
-        self._splits[id(whole.source)] = Split(source, whole.settings, self._folder, bookmark and bookmark.reach)
+        reach = bookmark.reach if bookmark else None
+        self._splits[id(whole.source)] = Split(source, whole.settings, self._folder, reach)
         first_rows = next(whole.training.batches(), None) if whole.training else None
         self.share_training = first_rows is not None and whole.settings.by not in first_rows.column_names
 
@@ -221,7 +222,7 @@ class _Parts:
         return split.survey(first.schema if isinstance(first, _Finding) else None)
 
     def resumption(self, name: str) -> Resumption | None:
-        return self.bookmark and Resumption(self.bookmark.position.row, self.bookmark.footings[name])
+        return Resumption(self.bookmark.position.row, self.bookmark.footings[name]) if self.bookmark else None
 
     def examine(self, name: str, siblings: Siblings, stored: dict[str, Path]) -> _Finding | str:
         """A rest will not do to fix a new segment's schema."""

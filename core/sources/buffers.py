@@ -59,10 +59,13 @@ def taken(values: pa.Array, positions: pa.Array) -> pa.Array:
 
 def strings(values: Iterable[str | None]) -> pa.Array:
     texts = list(values)
-    encoded = [b"" if text is None else text.encode(errors="replace") for text in texts]
-    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
     validity = _bits(np.array([text is not None for text in texts])) if None in texts else None
-    buffers = [validity, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    present = [text or "" for text in texts]
+    data = "".join(present).encode(errors="replace")
+    offsets = np.cumsum([0, *map(len, present)], dtype=np.int32)
+    if offsets[-1] != len(data):
+        offsets = np.cumsum([0, *(len(text.encode(errors="replace")) for text in present)], dtype=np.int32)
+    buffers = [validity, pa.py_buffer(offsets), pa.py_buffer(data)]
     return pa.Array.from_buffers(pa.string(), len(texts), buffers)
 
 

@@ -78,6 +78,8 @@ class Instants:
 
 
 def shape_of(text: str) -> str | None:
+    if not re.search(r"\d{4}|\d\D+\d", text):  # Every shape has that, and the patterns are slow to compile.
+        return None
     for shape in SHAPES:
         found = re.fullmatch(_pattern(shape), " ".join(text.lower().split()), re.ASCII)
         if found and found.groupdict().get("name", "may") in MONTHS:

@@ -66,7 +66,7 @@ class IdMatcher:
         concerned = dict(zip(exact, exact, strict=True))
         if len(exact) < len(names):
             for name, key in zip(names, keys.to_pylist(), strict=True):
-                if name not in concerned and key in self._by_key:
+                if key in self._by_key and name not in concerned:
                     self._respelled.setdefault(key, set()).add(name)
                     if (label_id := self._by_key[key]) is not None:
                         concerned[name] = label_id
@@ -96,6 +96,11 @@ class IdMatcher:
     def lookalikes(self, name: str) -> list[str]:
         """The row ids that have the key of a label's id, and that no label has."""
         return sorted(self._respelled.get(self._key_texts[self._position[name]], ()))
+
+    @property
+    def has_respelled(self) -> bool:
+        """If not, a label's id stands for the row id that equals it, or for none."""
+        return bool(self._respelled)
 
     @property
     def is_complete(self) -> bool:

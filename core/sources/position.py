@@ -1,6 +1,6 @@
 """Where a source can be read on from, so that a run need not read again what an earlier one has stored."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, Protocol, TypeVar, runtime_checkable
@@ -66,12 +66,12 @@ class FilePosition:
     """As the notes spell it."""
 
 
-def to_json(record: object) -> Any:
+def to_json(record: Any) -> Any:
     """A dataclass as plain values."""
-    return _adapter(type(record)).dump_python(record)
+    return _adapter(record.__class__).dump_python(record)
 
 
-def from_json(kind: type[Record], content: Any) -> Record:
+def from_json(kind: Callable[..., Record], content: Any) -> Record:
     """Raises a ValueError if the content does not fit."""
     return _adapter(kind).validate_python(content)
 

@@ -20,6 +20,7 @@ PIECE_BYTES = 16 * 2**20
 SMALL_FILE_BYTES = 4 * 2**20
 """A smaller file is checked against the limits in a pass of its own, before any of its rows is used."""
 _COLUMN_BYTES = 2**16
+_COLUMNS_AT_ONCE = 64
 _MOST_ROWS = 2**17
 _MOST_BATCH_BYTES = 2**28
 """What a batch may take if each of its texts is the longest."""
@@ -125,10 +126,23 @@ def read_parquet(entry: Entry, request: Request) -> Iterator[Piece]:
 
 
 def _parquet_tables(parquet: Any, size: int, columns: list[str] | None, threads: bool) -> Iterator[pa.Table]:
-    """Of at most so many rows. In batches, every column holds a page and a dictionary at once; read whole, only one."""
-    if 0 < parquet.metadata.num_rows <= size and columns != []:
-        return iter([parquet.read(columns, use_threads=threads)])
+    """Of at most so many rows."""
+    metadata, names = parquet.metadata, parquet.schema_arrow.names
+    sizes = [metadata.row_group(group).num_rows for group in range(metadata.num_row_groups)]
+    wanted = set(names if columns is None else columns)
+    if len(names) == metadata.num_columns and len(wanted) > _COLUMNS_AT_ONCE and 0 < max(sizes, default=0) <= size:
+        groups = [group for group, rows in enumerate(sizes) if rows]
+        runs = [groups] if sum(sizes) <= size else [[group] for group in groups]
+        return (_wide_rows(parquet, run, [at for at, name in enumerate(names) if name in wanted]) for run in runs)
     return (pa.Table.from_batches([batch]) for batch in parquet.iter_batches(size, None, columns, threads))
+
+
+def _wide_rows(parquet: Any, groups: list[int], columns: list[int]) -> pa.Table:
+    """A few columns at a time, since each column that is being read holds a page and a dictionary."""
+    few = (columns[start : start + _COLUMNS_AT_ONCE] for start in range(0, len(columns), _COLUMNS_AT_ONCE))
+    parts = [parquet.reader.read_row_groups(groups, own, use_threads=False) for own in few]
+    schema = pa.schema([field for part in parts for field in part.schema])
+    return pa.Table.from_arrays([cells for part in parts for cells in part.columns], schema=schema)
 
 
 def _open(file: IO[bytes], **options: Any) -> Any:

@@ -4,10 +4,15 @@ import gzip
 import subprocess
 import sys
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from driftscope.core.errors import InputError
 from driftscope.core.settings import Settings
-from driftscope.core.sources.formats import entry
+from driftscope.core.sources.conform import join_tables
+from driftscope.core.sources.formats import columnar, entry
+from driftscope.core.sources.infer import infer_schema
 from driftscope.core.sources.limits import MAX_CELL_BYTES, MAX_COLUMNS
 from driftscope.core.sources.schema import ROW
 from driftscope.core.sources.source import open_source
@@ -81,3 +86,27 @@ def test_reading_imports_no_pandas(save):
         "assert 'pandas' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("piece_bytes", [2**13, 2**24])
+def test_a_wide_parquet_file_gives_its_rows_whatever_its_row_groups(tmp_path, monkeypatch, piece_bytes):
+    monkeypatch.setattr(columnar, "PIECE_BYTES", piece_bytes)
+    numbers = np.random.default_rng(0).normal(size=(150, 230))
+    table = pa.table({f"x{at}": column for at, column in enumerate(numbers)} | {"site": ["a", "b"] * 115})
+    pq.write_table(table, tmp_path / "wide.parquet", row_group_size=40)
+    source = open_source(tmp_path / "wide.parquet", settings := Settings.parse({"ignore": "x7"}))
+    schema = infer_schema(join_tables(list(source.batches())), settings)
+    assert pa.concat_tables(source.batches(schema)).drop_columns(["__row__"]).equals(table.drop_columns(["x7"]))
+
+
+def test_files_that_type_a_column_differently_give_the_schema_of_their_text(tmp_path):
+    columns = [[1, 2, None], [2.5, 1.0, 4.0], ["3", "n/a", "7.25"]]
+    for at, cells in enumerate(columns):
+        late = {"late": [1, 2, 3]} if at == 2 else {}
+        pq.write_table(pa.table({"x": cells, "y": [0.5, at, 9.25], **late}), tmp_path / f"{at}.parquet")
+    rows = join_tables(list(open_source(tmp_path, settings := Settings.parse({})).batches()))
+    assert rows["x"].to_pylist() == ["1", "2", "", "2.5", "1", "4", "3", "n/a", "7.25"]
+    assert [(one.name, one.kind) for one in infer_schema(rows[:6], settings).columns] == [
+        ("x", "numeric"),
+        ("y", "numeric"),
+    ]
