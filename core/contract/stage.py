@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
@@ -95,8 +94,8 @@ class Work:
         return self._history
 
     def with_outputs(self, outputs: Mapping[str, Output]) -> "Work":
-        work = copy(self)
-        work.outputs = dict(outputs)
+        work = Work(self.window, self._history, self.stored, outputs)
+        work.await_history = self.await_history
         return work
 
     def product(self, kind: type[T]) -> T:

@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from ..contract.stage import Output, Stage, Work
+from ..numerics.libraries import one_thread_each
 from ..numerics.threads import Aside, thread_count
 from ..store.memory import Recent
 from ..store.part import Part
@@ -87,8 +88,9 @@ class Overlap:
 
     def _in_turn(self, work: Work) -> Result:
         done: dict[str, _Done] = {}
-        for stage in self._stages:
-            done[stage.name] = self._step(stage, work, done)
+        with one_thread_each():
+            for stage in self._stages:
+                done[stage.name] = self._step(stage, work, done)
         return self._commit(work, done)
 
     def _begin(self, work: Work) -> None:

@@ -13,6 +13,7 @@ from ..numerics.libraries import one_thread_each
 from ..settings import Settings
 from ..sources.buffers import Cells, from_numpy
 from ..sources.schema import ROW, TIME
+from ..store.encoding import plain
 from ..store.part import Part
 from ..store.result import Result
 from ..store.summary import Measures, State, Summary
@@ -40,20 +41,20 @@ def state_of(window: Window, settings: Settings) -> State:
 def window_result(work: Work, context: Context, state: Mapping[str, Mapping[str, Part]]) -> Result:
     """All that is kept of a window whose stages have given their outputs."""
     window, outputs = work.window, work.outputs.values()
-    summary = _extent(window, context, [note for output in outputs for note in output.notes])
+    line = _extent(window, context) | {"notes": [note for output in outputs for note in output.notes]}
     per_row, tables = {"row": window.rows[ROW]}, {"rows": window.rows}
     revisions: dict[int, Measures] = {}
     if window.arrivals is not None:
         tables["arrivals"] = window.arrivals
     for output in outputs:
-        summary |= output.measures
+        line |= output.measures.to_json()
         per_row = {name: column for name, column in per_row.items() if name not in output.per_row}
         per_row |= output.per_row  # A column that is given again takes the later place.
         tables |= output.tables
         for earlier, measures in output.revisions.items():
             revisions[earlier] = Measures.from_json((revisions.get(earlier, measures) | measures).to_json())
     return Result(
-        Summary.from_json(summary.to_json()),  # as it will be read back
+        Summary.from_json(line),
         tables | {"results": pa.table({name: _as_arrow(column) for name, column in per_row.items()})},
         state,
         revisions,
@@ -64,23 +65,24 @@ def _as_arrow(column: Any) -> Cells:
     return from_numpy(column) if isinstance(column, np.ndarray) and column.dtype.kind in "biuf" else column
 
 
-def _extent(window: Window, context: Context, notes: list[str]) -> Summary:
+def _extent(window: Window, context: Context) -> dict[str, Any]:
     rows, first_time, last_time = pc.min_max(window.rows[ROW]).as_py(), None, None
     if context.schema.timed and window.rows[TIME].null_count < len(window.rows):
         times = pc.min_max(window.rows[TIME].cast(pa.int64())).as_py()
         first_time, last_time = map(Clock(window.rows[TIME].type.tz).text, times.values())
-    return Summary(
-        window=window.number,
-        start=window.start,
-        end=window.end,
-        rows=len(window.rows),
-        state=state_of(window, context.settings),
-        repeated=window.repeated,
-        first_row=rows["min"],
-        last_row=rows["max"],
-        first_time=first_time,
-        last_time=last_time,
-        notes=notes,
+    return plain(
+        {
+            "window": window.number,
+            "start": window.start,
+            "end": window.end,
+            "rows": len(window.rows),
+            "state": state_of(window, context.settings),
+            "repeated": window.repeated,
+            "first_row": rows["min"],
+            "last_row": rows["max"],
+            "first_time": first_time,
+            "last_time": last_time,
+        }
     )
 
 

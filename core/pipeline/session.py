@@ -12,6 +12,7 @@ from ..decisions import Decision
 from ..errors import InputError, SettingsError, StoreError
 from ..markers import holds_store
 from ..settings import Settings
+from ..sources.buffers import from_numpy, to_numpy
 from ..sources.infer import open_reference, read_reference
 from ..sources.schema import ROW
 from ..sources.source import Source, open_source
@@ -125,7 +126,7 @@ class Session:
         if not isinstance(start := before.end, int):
             raise StoreError(f"{self._store} is cut by calendar periods. Add to it with `driftscope run`.")
         rows = pa.concat_tables([history.schema.arrow().empty_table(), *source.batches(history.schema)])
-        rows = rows.set_column(0, ROW, pa.array(rows[ROW].to_numpy() + start))
+        rows = rows.set_column(0, ROW, from_numpy(to_numpy(rows[ROW]) + start))
         return Window(number, start, start + len(rows), rows, decisions=_decisions(history).get(number, ()))
 
     def _read(self, labels: Any) -> tuple[pa.Table, list[str]]:
@@ -195,6 +196,9 @@ class Session:
     def _process(self, window: Window, root: Path | None) -> Result:
         assert self._pipeline is not None
         require_named(self.settings)
+        # Arrow shares the memory of the caller's arrays, which they may fill again.
+        copied = [pa.concat_arrays(column.chunks) if len(column) else column for column in window.rows.columns]
+        window = replace(window, rows=pa.Table.from_arrays(copied, schema=window.rows.schema))
         [result] = self._pipeline.results([window], root or Path.cwd())
         if isinstance(history := self._pipeline.history, Writer):
             history.finish()
