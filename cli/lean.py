@@ -1,8 +1,10 @@
 """Savings that only a process of our own may make: a library must leave these to its caller."""
 
 import gc
+import sys
 
 _OBJECTS_PER_COLLECTION = 50_000
+_SWITCH_SECONDS = 0.0005
 
 
 def collect_seldom() -> None:
@@ -12,3 +14,8 @@ def collect_seldom() -> None:
 
 def skip_last_collection() -> None:
     gc.freeze()
+
+
+def switch_threads_often() -> None:
+    """A thread that comes back from a millisecond in NumPy would else wait five for one that runs Python."""
+    sys.setswitchinterval(_SWITCH_SECONDS)

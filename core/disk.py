@@ -10,10 +10,10 @@ from pathlib import Path
 import pyarrow as pa
 
 
-def write_durably(file: Path, data: bytes | pa.Buffer) -> None:
+def write_durably(file: Path, data: bytes | pa.Buffer | Iterator[bytes | memoryview | pa.Buffer]) -> None:
     """Write a new file. Its name is safe only after `sync_folder`."""
     with file.open("wb") as stream:
-        stream.write(data)
+        stream.writelines(data if isinstance(data, Iterator) else [data])
         stream.flush()
         os.fsync(stream.fileno())
 

@@ -18,8 +18,6 @@ from .threads import on_threads, using_threads
 
 _BLOCK_CELLS, _LEAST_BLOCK_ROWS = 1 << 17, 128
 """Distances that `Neighbours` holds at once: few enough for the cache, yet enough rows for a quick product."""
-_GROUP = 20
-"""`closest` first finds the minimum of each group of so many points."""
 _CENTRING_POINTS = 64
 """The origin moves to the median of about so many points, or an offset would use up the precision."""
 _PARTS, _LEAST_PART = 5, 4
@@ -46,31 +44,28 @@ class Neighbours:
     ([1, 0], [4.0, 1.0])
     """
 
-    def __init__(self, points: Floats) -> None:
-        self.points = points
+    def __init__(self, points: Floats, order: Ints | None = None) -> None:
+        """With `order`, the columns of `blocks` are those of the points at these positions."""
+        self.points, points = points, points if order is None else points[order]
         self._centre = np.median(points[:: max(1, len(points) // _CENTRING_POINTS)], axis=0)
         extended = np.ones((len(points), points.shape[1] + 2), np.float32)
         centred = np.subtract(points, self._centre, out=extended[:, :-2], casting="unsafe")
         extended[:, -2] = np.square(centred).sum(axis=1)
         centred *= -2
-        self._right = extended.T
+        self._right = np.ascontiguousarray(extended.T) if points.shape[1] < _LEAST_BLOCK_ROWS else extended.T
 
     def blocks(self, rows: Floats, ranks_only: bool = False) -> Iterator[tuple[slice, Floats]]:
         """For each block of `rows`, its slice and its squared distances in float32. Rounding may leave some below 0.
 
         `ranks_only` leaves out the term that is the same along a row, which is quicker and keeps more precision.
         """
-        for block, left in self._extended(rows, ranks_only):
-            yield block, left @ self._right
-
-    def _extended(self, rows: Floats, ranks_only: bool) -> Iterator[tuple[slice, Floats]]:
         step = max(_BLOCK_CELLS // len(self.points), _LEAST_BLOCK_ROWS, len(self._right) // 4)
         for start in range(0, len(rows), step):
             block = rows[start : start + step] - self._centre
             left = np.ones((len(block), len(self._right)), np.float32)
             left[:, :-2] = block
             left[:, -1] = 0 if ranks_only else np.square(block, dtype=np.float32).sum(axis=1)
-            yield slice(start, start + len(block)), left
+            yield slice(start, start + len(block)), left @ self._right
 
     def mutual(self) -> Floats:
         """The squared distances among the points themselves, with half of the products."""
@@ -80,26 +75,6 @@ class Neighbours:
         squared += norms
         squared += norms[:, None]
         return squared
-
-    def closest(self, rows: Floats, count: int) -> tuple[Ints, Floats]:
-        """As `smallest` of the squared distances, but quicker for a few neighbours among many points.
-
-        Those lie in the groups of points that have the lowest minima, and so only these groups are sorted.
-        """
-        groups = -(-len(self.points) // _GROUP)
-        columns, near = np.empty((len(rows), count), np.int32), np.empty((len(rows), count), np.float32)
-        for block, left in self._extended(rows, False):
-            if groups < 4 * count:
-                columns[block], near[block] = smallest(left @ self._right, count)
-                continue
-            squared = np.empty((len(left), _GROUP * groups), np.float32)
-            squared[:, len(self.points) :] = np.inf
-            np.matmul(left, self._right, out=squared[:, : len(self.points)])
-            lowest = smallest(squared.reshape(len(left), _GROUP, groups).min(axis=1), count)[0]
-            members = (lowest[:, :, None] + groups * np.arange(_GROUP)).reshape(len(left), -1)
-            chosen, near[block] = smallest(np.take_along_axis(squared, members, axis=1), count)
-            columns[block] = np.take_along_axis(members, chosen, axis=1)
-        return columns, near
 
     def squared(self, rows: Floats) -> Floats:
         """All squared distances at once, as (rows, points)."""
@@ -147,18 +122,21 @@ class NeighbourDistance:
         parts = max(min(_PARTS, len(points) // _LEAST_PART), 1)
         members = np.arange(parts)[:, None] + np.arange(0, len(points), parts)
         self._members = np.where(members < len(points), members, members[:, :1])  # a short part repeats a point
-        self._neighbours = Neighbours(points[self._members.ravel()])
+        self._points, self._neighbours = points, Neighbours(points, self._members.ravel())
 
     def __call__(self, rows: Floats, groups: Ints | None = None) -> Floats:
         """With `groups`, the rows are the points themselves, and none meets a point of its own group."""
-        (parts, size), found = self._members.shape, np.empty(len(rows))
+        parts, size = self._members.shape
+        nearest = np.empty((len(rows), parts), np.intp)
         for block, squared in self._neighbours.blocks(rows, ranks_only=True):
             if groups is not None:
                 squared[groups[block, None] == groups[self._members.ravel()]] = np.inf
-            nearest = squared.reshape(-1, parts, size).argmin(axis=2) + size * np.arange(parts)
-            gaps = rows[block, None] - self._neighbours.points.take(nearest, axis=0)
-            found[block] = np.sqrt(np.einsum("rpd,rpd->rp", gaps, gaps)).mean(axis=1, dtype=np.float64)
-        return found
+            squared.reshape(-1, parts, size).argmin(axis=2, out=nearest[block])
+        total = np.zeros(len(rows))
+        for part in range(parts):
+            gaps = rows - self._points.take(self._members[part, nearest[:, part]], axis=0)
+            total += np.sqrt(np.einsum("ij,ij->i", gaps, gaps))
+        return total / parts
 
 
 def nearest_to(row: Floats, points: Floats, count: int) -> tuple[Ints, Floats]:

@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from ..contract.stage import Output, Stage, Work
+from ..numerics.allocators import give_back
 from ..numerics.libraries import one_thread_each
 from ..numerics.threads import Aside, thread_count
 from ..store.memory import Recent
@@ -33,8 +34,10 @@ NEEDS = {
 """The stages whose outputs a stage is given. One that is not listed needs all earlier ones."""
 FEWEST_CELLS = 20_000
 """A smaller window is mostly Python, for which threads only take turns."""
-MOST_WINDOWS, MOST_BYTES = 3, 12 << 20
-"""A further window is begun while fewer are under way, and their rows take less memory. Stages need ten times that."""
+HEAVY_CELLS = 1_000_000
+"""A larger window takes much memory, and leaves much behind when it is freed."""
+MOST_WINDOWS = 3
+"""A further window is begun while fewer are under way, unless those are heavy together."""
 
 T = TypeVar("T")
 
@@ -51,7 +54,7 @@ class _Done:
 class _UnderWay:
     steps: Mapping[str, Aside[_Done]]
     commit: Aside[Result]
-    size: int
+    cells: int
 
 
 class Overlap:
@@ -68,7 +71,7 @@ class Overlap:
                 try:
                     if (work := next(works, None)) is None:
                         break
-                    shared = thread_count() > 1 and _is_large(work)
+                    shared = thread_count() > 1 and _cells(work) >= FEWEST_CELLS
                     if shared:
                         self._begin(work)
                 except Exception:
@@ -83,8 +86,9 @@ class Overlap:
             yield from self._finish()
         finally:
             for window in reversed(self._under_way):
-                for call in (window.commit, *reversed(window.steps.values())):
-                    call.abandon()
+                window.commit.abandon()
+                for step in reversed(window.steps.values()):
+                    step.abandon()
 
     def _in_turn(self, work: Work) -> Result:
         done: dict[str, _Done] = {}
@@ -101,12 +105,13 @@ class Overlap:
         steps = {head.name: Aside(lambda: first)}
         for stage in rest:
             needed = {name: step for name, step in steps.items() if name in NEEDS.get(stage.name, steps)}
-            steps[stage.name] = _then(partial(self._step, stage, work), needed, before and before.steps[stage.name])
-        commit = _then(partial(self._commit, work), steps, before and before.commit)
-        self._under_way.append(_UnderWay(steps, commit, work.window.rows.nbytes))
+            earlier = before.steps[stage.name] if before else None
+            steps[stage.name] = _then(partial(self._step, stage, work), needed, earlier)
+        commit = _then(partial(self._commit, work), steps, before.commit if before else None)
+        self._under_way.append(_UnderWay(steps, commit, _cells(work)))
 
     def _has_room(self) -> bool:
-        return len(self._under_way) < MOST_WINDOWS and sum(one.size for one in self._under_way) < MOST_BYTES
+        return len(self._under_way) < MOST_WINDOWS and sum(one.cells for one in self._under_way) < HEAVY_CELLS
 
     def _finish(self) -> Iterator[Result]:
         while self._under_way:
@@ -124,6 +129,8 @@ class Overlap:
             output = work.outputs.get(stage.name) or self._runner.stage(stage, own)
         else:
             output = stage.pass_over(work.with_outputs({}))
+        if _cells(work) >= HEAVY_CELLS:
+            give_back()
         return _Done(output, dict(stage.save()))
 
     def _commit(self, work: Work, done: Mapping[str, _Done]) -> Result:
@@ -133,8 +140,8 @@ class Overlap:
         return result
 
 
-def _is_large(work: Work) -> bool:
-    return len(work.window.rows) * work.window.rows.num_columns >= FEWEST_CELLS
+def _cells(work: Work) -> int:
+    return len(work.window.rows) * work.window.rows.num_columns
 
 
 def _then(

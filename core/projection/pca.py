@@ -13,13 +13,15 @@ from scipy.linalg import orthogonal_procrustes
 from ..arrays import Bools, Floats
 from ..numerics.pca import IncrementalPca
 
+MEDIAN_ROWS = 128
 WILD = 10
 """A row this many times as far from the median as nine in ten rows are would take over an axis."""
 
 
 def ordinary(rows: Floats) -> Bools:
     """Which rows are not `WILD`."""
-    distances = np.linalg.norm(rows - np.median(rows, axis=0), axis=1)
+    gaps = rows - np.median(rows[:: -(-len(rows) // MEDIAN_ROWS)], axis=0)
+    distances = np.sqrt(np.einsum("ij,ij->i", gaps, gaps))
     usual = np.quantile(distances, 0.9, method="lower")
     return distances <= WILD * max(usual, 1)
 

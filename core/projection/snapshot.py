@@ -9,7 +9,6 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..numerics.pca import IncrementalPca
 from ..store.part import Part
-from .interpolation import interpolate
 from .pca import SimilarityTransform, SteadyPca
 from .sample import PointSample
 from .tables import Kind
@@ -41,6 +40,8 @@ class Snapshot:
         places = look_up(rows, points.rows, self.tsne)
         others = np.isnan(places[:, 0])
         if others.any():
+            from .interpolation import interpolate  # numba is slow to import, and most readers do without it
+
             places[others] = interpolate(matrix if others.all() else matrix[others], points.vectors, self.tsne)
         return places
 

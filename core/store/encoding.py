@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import safetensors
-import safetensors.numpy
 from xxhash import xxh3_128, xxh3_128_hexdigest
 
 from ..numerics.threads import thread_count
@@ -68,16 +67,26 @@ def read_parquet(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
         return file.read(columns, use_threads=file.metadata.num_rows >= LARGE_ROWS and thread_count() > 1)
 
 
-def state_bytes(parts: Iterable[Part]) -> bytes:
-    """Parts in one safetensors file, under their digests."""
+def state_pieces(parts: Iterable[Part]) -> Iterator[bytes | memoryview]:
+    """Parts as one safetensors file, under their digests. The library's `save` would hold two more copies of all."""
     by_digest = {part.digest: part for part in parts}
-    tensors = {
-        f"{digest}/{name}": np.asarray(array, order="C")
+    tensors = [
+        (f"{digest}/{name}", np.asarray(array))
         for digest, part in by_digest.items()
         for name, array in part.arrays.items()
-    }
+    ]
+    tensors.sort(key=lambda pair: (-pair[1].dtype.itemsize, pair[0]))  # so that each is aligned
     index = {digest: {"arrays": list(part.arrays), "meta": part.meta} for digest, part in by_digest.items()}
-    return safetensors.numpy.save(tensors, {"parts": json.dumps(index)})
+    header: dict[str, Any] = {"__metadata__": {"parts": json.dumps(index)}}
+    end = 0
+    for name, array in tensors:
+        kind = "BOOL" if array.dtype == bool else f"{array.dtype.kind.upper()}{8 * array.dtype.itemsize}"
+        header[name] = {"dtype": kind, "shape": array.shape, "data_offsets": [end, end := end + array.nbytes]}
+    text = json.dumps(header, separators=(",", ":")).encode()
+    text += b" " * (-len(text) % 8)
+    yield len(text).to_bytes(8, "little") + text
+    for _, array in tensors:
+        yield np.ascontiguousarray(array, array.dtype.newbyteorder("<")).reshape(-1).view(np.uint8).data
 
 
 def read_part(path: Path, digest: str) -> Part:

@@ -1,16 +1,17 @@
 """Adding windows to a store, or replacing its windows from some point on. The caller holds the lock."""
 
 import time
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-from xxhash import xxh3_128_hexdigest
+from xxhash import xxh3_128
 
 from ..disk import make_folder, rename_durably, sync_folder, write_durably
 from ..windows.window import REFERENCE, Window
 from . import layout
-from .encoding import parquet_bytes, sealed, state_bytes
+from .encoding import parquet_bytes, sealed, state_pieces
 from .files import commit_draft, replace_file, writing
 from .folders import Folders
 from .lines import Lines
@@ -53,26 +54,28 @@ class Writer(Folders):
     def append(self, result: Result, window: Window) -> None:
         """Write a window aside, and rename it into place. After a failure it can be tried again."""
         places, new_parts = self._place_state(result)
-        files = {f"{name}.parquet": parquet_bytes(table) for name, table in sorted(result.tables.items())}
-        if new_parts:
-            files[layout.STATE] = state_bytes(new_parts)
-        record = {
-            "summary": result.summary.to_json(),
-            "revisions": {str(window): measures.to_json() for window, measures in result.revisions.items()},
-            "inputs": input_digests(window),
-            "files": {name: xxh3_128_hexdigest(data) for name, data in files.items()},
-            "state": places,
-        }
-        if result.window == REFERENCE:
-            record["manifest"] = self._manifest_copy()
         folder = layout.window_folder(result.window)
         staged = self.path / layout.STAGING / folder.name
         with writing(self.path):
             if result.window == 0 or time.monotonic() - self._written > TIMELINE_SECONDS:
                 self._write_index()
             staged.mkdir(parents=True, exist_ok=True)
-            for name, data in (files | {layout.RECORD: sealed(record)}).items():
-                write_durably(staged / name, data)
+            files = {
+                f"{name}.parquet": _write(staged / f"{name}.parquet", [parquet_bytes(table)])
+                for name, table in sorted(result.tables.items())
+            }
+            if new_parts:
+                files[layout.STATE] = _write(staged / layout.STATE, state_pieces(new_parts))
+            record = {
+                "summary": result.summary.to_json(),
+                "revisions": {str(window): measures.to_json() for window, measures in result.revisions.items()},
+                "inputs": input_digests(window),
+                "files": files,
+                "state": places,
+            }
+            if result.window == REFERENCE:
+                record["manifest"] = self._manifest_copy()
+            write_durably(staged / layout.RECORD, sealed(record))
             sync_folder(staged)
             make_folder((self.target / folder).parent)
             rename_durably(staged, self.target / folder)
@@ -117,3 +120,16 @@ class Writer(Folders):
         }
         parts = [part for parts in result.state.values() for _, part in sorted(parts.items())]
         return places, [part for part in parts if part.digest not in known]
+
+
+def _write(file: Path, pieces: Iterable[bytes | memoryview | pa.Buffer]) -> str:
+    """Returns the checksum."""
+    hashed = xxh3_128()
+
+    def checked() -> Iterator[bytes | memoryview | pa.Buffer]:
+        for piece in pieces:
+            hashed.update(piece)
+            yield piece
+
+    write_durably(file, checked())
+    return hashed.hexdigest()

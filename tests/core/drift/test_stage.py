@@ -11,7 +11,7 @@ from driftscope.core.drift.fitting import DetectorFit
 from driftscope.core.drift.reference import MATRIX_ROWS, REFERENCE_CELLS, ReferenceSample
 from driftscope.core.drift.stage import TOO_SHORT, DriftStage
 from driftscope.core.pipeline.deciding import preview
-from driftscope.core.store.encoding import read_part, state_bytes
+from driftscope.core.store.encoding import read_part, state_pieces
 from driftscope.core.store.reader import Store
 from watching import Watch, seasonal, tied
 
@@ -139,7 +139,7 @@ def test_a_stored_detector_is_not_fitted_again(rng, draw, tmp_path, monkeypatch)
     stream[700:, 0] += 9
     watch, file = Watch(stream[:700]), tmp_path / "state"
     saved, work = watch.stage.save(), watch.work(stream[700:])
-    file.write_bytes(state_bytes(saved.values()))
+    file.write_bytes(b"".join(state_pieces(saved.values())))
     monkeypatch.delattr(DetectorFit, "of")
     loaded = DriftStage(watch.stage.context)
     loaded.load({name: read_part(file, part.digest) for name, part in saved.items()})

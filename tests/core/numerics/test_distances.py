@@ -55,15 +55,6 @@ def test_threads_do_not_change_the_result(monkeypatch):
     assert mean_distance(x) == alone
 
 
-@pytest.mark.parametrize("count", [5, 399, 400, 1234])
-def test_the_closest_few_agree_with_scipy(count):
-    rows, points = np.split(np.random.default_rng(count).normal(3, size=(300 + count, 6)), [300])
-    columns, squared = Neighbours(points).closest(rows, 5)
-    expected = KDTree(points).query(rows, 5)[0] ** 2
-    assert squared == pytest.approx(expected, rel=1e-3)
-    assert np.square(rows[:, None] - points[columns]).sum(axis=2) == pytest.approx(expected, rel=1e-3)
-
-
 def test_mutual_distances_agree_with_scipy():
     points = np.random.default_rng(0).normal(1e4, size=(150, 300))
     assert Neighbours(points).mutual() == pytest.approx(cdist(points, points, "sqeuclidean"), abs=1e-2)
