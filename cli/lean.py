@@ -1,6 +1,7 @@
 """Savings that only a process of our own may make: a library must leave these to its caller."""
 
 import gc
+import os
 import sys
 
 _OBJECTS_PER_COLLECTION = 50_000
@@ -19,3 +20,9 @@ def skip_last_collection() -> None:
 def switch_threads_often() -> None:
     """A thread that comes back from a millisecond in NumPy would else wait five for one that runs Python."""
     sys.setswitchinterval(_SWITCH_SECONDS)
+
+
+def share_one_allocator() -> None:
+    """Arrow's own keeps what each of its threads has freed, where NumPy cannot use it. Call this before it loads."""
+    if sys.platform == "linux":
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")

@@ -9,7 +9,7 @@ import click
 
 from ..core.errors import DriftscopeError
 from . import commands
-from .lean import collect_seldom, skip_last_collection, switch_threads_often
+from .lean import collect_seldom, share_one_allocator, skip_last_collection, switch_threads_often
 
 BAD_INPUT = 2
 
@@ -56,6 +56,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     collect_seldom()
+    share_one_allocator()
     switch_threads_often()
     try:
         driftscope(prog_name="driftscope")

@@ -50,7 +50,7 @@ class Neighbours:
         self._centre = np.median(points[:: max(1, len(points) // _CENTRING_POINTS)], axis=0)
         extended = np.ones((len(points), points.shape[1] + 2), np.float32)
         centred = np.subtract(points, self._centre, out=extended[:, :-2], casting="unsafe")
-        extended[:, -2] = np.square(centred).sum(axis=1)
+        extended[:, -2] = np.einsum("ij,ij->i", centred, centred)
         centred *= -2
         self._right = np.ascontiguousarray(extended.T) if points.shape[1] < _LEAST_BLOCK_ROWS else extended.T
 
@@ -64,7 +64,7 @@ class Neighbours:
             block = rows[start : start + step] - self._centre
             left = np.ones((len(block), len(self._right)), np.float32)
             left[:, :-2] = block
-            left[:, -1] = 0 if ranks_only else np.square(block, dtype=np.float32).sum(axis=1)
+            left[:, -1] = 0 if ranks_only else np.einsum("ij,ij->i", left[:, :-2], left[:, :-2])
             yield slice(start, start + len(block)), left @ self._right
 
     def mutual(self) -> Floats:

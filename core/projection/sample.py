@@ -38,7 +38,7 @@ class Points(NamedTuple):
     complete: Bools
     vectors: Floats
 
-    def take(self, chosen: Bools | Ints) -> "Points":
+    def take(self, chosen: Bools | Ints | slice) -> "Points":
         return Points._make(column[chosen] for column in self)
 
 

@@ -1,6 +1,7 @@
 """The stage that gives every row a place in both layouts."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -61,9 +62,10 @@ class ProjectionStage(Stage):
         rng, before, settings = self.context.rng("projection", work.window.number), self.snapshot, self.context.settings
         arrivals = sort_arrivals(work.window, work.features, self._ids(work), self.tracker, rng)
         kept = survivors(before.sample.points)
-        history = before.sample.points.take(kept)
         points, labels = _draw(work, arrivals, WINDOW_POINTS, rng)
         sample = before.sample.keep(kept).add(points)
+        before = replace(before, sample=sample)  # Wide points take much memory, and the old ones can go.
+        self.snapshot, history = before, sample.points.take(slice(np.count_nonzero(kept)))
         components = np.concatenate([work.product(Clustering).assign(history.vectors), labels]).astype(np.int32)
         landmarks, tsne = choose_landmarks(history), ConstrainedTsne(settings.perplexity)
         rows, weight = arrivals.lessons(rng)
