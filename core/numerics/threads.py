@@ -76,11 +76,15 @@ class Aside(Generic[Result]):
             raise self._error
         return self._result
 
-    def abandon(self) -> None:
-        """Never start it, or else wait for its end, whatever that is."""
+    def cancel(self) -> None:
+        """Never start it, if it has not begun."""
         if self._cores.claim(self):
             self._error = CancelledError()
             self._cores.end(self)
+
+    def abandon(self) -> None:
+        """Never start it, or else wait for its end, whatever that is."""
+        self.cancel()
         self._cores.wait_for(self)
 
     def _finish(self) -> None:

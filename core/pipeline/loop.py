@@ -1,6 +1,7 @@
 """The one loop that takes windows through the stages: for a run, a replay, a preview, a branch and a `Monitor`."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
+from contextlib import closing
 from itertools import chain, groupby
 from pathlib import Path
 
@@ -32,7 +33,7 @@ class Pipeline:
 
     def results(
         self, windows: Iterable[Window], root: Path | None = None, reference_root: Path | None = None
-    ) -> Iterator[Result]:
+    ) -> Generator[Result, None, None]:
         """Compute and commit each window in turn. The roots are the folders that image paths start from."""
         history, runner = self.history, self._runner
 
@@ -63,12 +64,15 @@ class Pipeline:
         return stages
 
 
-def notes_of(results: Iterable[Result], first: int, total: Callable[[], int], progress: Progress | None) -> list[str]:
+def notes_of(
+    results: Generator[Result, None, None], first: int, total: Callable[[], int], progress: Progress | None
+) -> list[str]:
     """Go through the results of the windows from `first` on, of about `total` in all, and give each note once."""
     notes: dict[str, None] = {}
-    for result in results:
-        notes |= dict.fromkeys(result.summary.notes)
-        if progress is not None:
-            done, skipped = result.window + 1, max(first, 0)
-            progress(done - skipped, max(total(), done) - skipped)
+    with closing(results):  # After an interrupt, no window may be committed once the store is unlocked.
+        for result in results:
+            notes |= dict.fromkeys(result.summary.notes)
+            if progress is not None:
+                done, skipped = result.window + 1, max(first, 0)
+                progress(done - skipped, max(total(), done) - skipped)
     return list(notes)

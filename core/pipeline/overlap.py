@@ -7,7 +7,7 @@ ran in turn, and the windows are committed in order.
 
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar
 
@@ -50,11 +50,20 @@ class _Done:
     state: Mapping[str, Part]
 
 
-@dataclass(frozen=True)
+@dataclass
 class _UnderWay:
-    steps: Mapping[str, Aside[_Done]]
-    commit: Aside[Result]
     cells: int
+    steps: dict[str, Aside[_Done]] = field(default_factory=dict)
+    commit: Aside[Result] | None = None
+    """None while its steps are being begun."""
+
+    @property
+    def calls(self) -> list[Aside[Any]]:
+        return [*([self.commit] if self.commit else ()), *self.steps.values()]
+
+    def result(self) -> Result:
+        assert self.commit is not None
+        return self.commit.result()
 
 
 class Overlap:
@@ -85,10 +94,11 @@ class Overlap:
                     yield self._finish_oldest()
             yield from self._finish()
         finally:
-            for window in reversed(self._under_way):
-                window.commit.abandon()
-                for step in reversed(window.steps.values()):
-                    step.abandon()
+            calls = [call for window in self._under_way for call in window.calls]
+            for call in calls:
+                call.cancel()
+            for call in calls:
+                call.abandon()
 
     def _in_turn(self, work: Work) -> Result:
         done: dict[str, _Done] = {}
@@ -99,16 +109,17 @@ class Overlap:
 
     def _begin(self, work: Work) -> None:
         before = self._under_way[-1] if self._under_way else None
-        work.await_history = before.commit.result if before else None
+        work.await_history = before.result if before else None
         head, *rest = self._stages
         first = self._step(head, work, {})  # on this thread, where an interrupt can end a long one, as with images
-        steps = {head.name: Aside(lambda: first)}
+        self._under_way.append(window := _UnderWay(_cells(work)))
+        steps = window.steps
+        steps[head.name] = Aside(lambda: first)
         for stage in rest:
             needed = {name: step for name, step in steps.items() if name in NEEDS.get(stage.name, steps)}
             earlier = before.steps[stage.name] if before else None
             steps[stage.name] = _then(partial(self._step, stage, work), needed, earlier)
-        commit = _then(partial(self._commit, work), steps, before.commit if before else None)
-        self._under_way.append(_UnderWay(steps, commit, _cells(work)))
+        window.commit = _then(partial(self._commit, work), steps, before.commit if before else None)
 
     def _has_room(self) -> bool:
         return len(self._under_way) < MOST_WINDOWS and sum(one.cells for one in self._under_way) < HEAVY_CELLS
@@ -118,7 +129,7 @@ class Overlap:
             yield self._finish_oldest()
 
     def _finish_oldest(self) -> Result:
-        result = self._under_way[0].commit.result()
+        result = self._under_way[0].result()
         self._under_way.popleft()
         return result
 

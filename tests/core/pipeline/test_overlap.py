@@ -1,4 +1,5 @@
 import threading
+import time
 
 import driftscope
 import numpy as np
@@ -97,3 +98,26 @@ def test_the_windows_before_bad_input_are_committed(tmp_path, table):
     with using_threads(3), pytest.raises(InputError, match="Line 7"):
         list(Pipeline(recent).results(windows()))
     assert [line.p_value for line in recent.summaries()] == store.measure("p_value")[:2]
+
+
+def test_no_stage_is_at_work_after_an_interrupt_between_two_windows(tmp_path, table):
+    begun, ended = [], []
+
+    class Slow(Runner):
+        def stage(self, stage, work):
+            begun.append(stage.name)
+            time.sleep(0.02)
+            try:
+                return super().stage(stage, work)
+            finally:
+                ended.append(stage.name)
+
+    def interrupt(done, total):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    with using_threads(3), pytest.raises(KeyboardInterrupt) as kept:
+        run_with(table, tmp_path, SETTINGS, launch=lambda plan, _: plan.execute(Slow(), interrupt))
+    count = len(ended)
+    time.sleep(0.3)
+    assert kept.traceback and len(begun) == len(ended) == count
