@@ -73,13 +73,16 @@ def backfill(folder, old, new):
 
 
 def history(folder, _, new):
-    for suffix in ("", ".csv"):
-        for stages in ("all", "drift"):
-            streams = [Stream(folder / f"{days}{suffix}", new).grow(days) for days in (30, 300)]
-            for stream in streams:
-                stream.run(*OPTIONS, "--stages", stages)
+    """The same rows give the same store from any format, so the long one is computed only once."""
+    for stages in ("all", "drift"):
+        files = [Stream(folder / f"{days}", new).grow(days) for days in (30, 300)]
+        lines = [Stream(folder / f"{days}.csv", new).grow(days) for days in (30, 300)]
+        for first, second in zip(files, lines, strict=True):
+            first.run(*OPTIONS, "--stages", stages)
+            shutil.copytree(first.store, second.store)
+        for name, streams in (("Parquet files", files), ("one CSV file", lines)):
             early, late = one_more_day(streams)
-            what = f"One more day, {'one CSV file' if suffix else 'Parquet files'}, --stages {stages}"
+            what = f"One more day, {name}, --stages {stages}"
             print(f"{what}: {early:.2f} s after 30 days, {late:.2f} s after 300, {late / early:.2f} times", flush=True)
             for stream in streams:
                 stream.remove()

@@ -11,8 +11,10 @@ from functools import cache
 
 from threadpoolctl import LibController, ThreadpoolController
 
-_THREADED = ("numpy", "scipy.linalg._fblas", "scipy.special._ufuncs", "sklearn.utils._openmp_helpers")
-_THREADED += ("openTSNE._tsne", "torch._C", "numba")
+_THREADED = (
+    *("numpy", "scipy.linalg._fblas", "scipy.special._ufuncs", "sklearn.utils._openmp_helpers"),
+    *("openTSNE._tsne", "torch._C", "numba"),
+)
 """The modules that bring a pool of threads."""
 
 
