@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..errors import StoreError
 from ..store.part import Part
+from .packing import narrowed, packed, unpacked
 
 PAGE_ROWS = 256
 """Each window stores the unfinished page again, so pages are small. Stored state depends on this number."""
-FEWEST_FLAGS = 512
-"""Packing fewer values into bits saves less than it takes to name the further arrays."""
 
 Span = tuple[int, int]
 """Positions in the memory, the end exclusive."""
@@ -52,47 +52,24 @@ class Examples:
 
     @cached_property
     def part(self) -> Part:
-        """Nothing is lost, but whole numbers take few bytes, and a column with two values takes one bit a row."""
-        return Part(_packed(self.matrix) | {"targets": _narrowed(self.targets), "rows": _narrowed(self.rows)})
+        return Part(packed(self.matrix) | {"targets": narrowed(self.targets), "rows": narrowed(self.rows)})
 
     @classmethod
     def load(cls, part: Part) -> Self:
         arrays = part.arrays
-        examples = cls(_unpacked(arrays), arrays["targets"].astype(np.float64), arrays["rows"].astype(np.int64))
+        try:
+            examples = cls(unpacked(arrays), arrays["targets"].astype(np.float64), arrays["rows"].astype(np.int64))
+            if not len(examples.matrix) == len(examples.targets) == len(examples.rows):
+                raise ValueError("their arrays differ in length")
+        except (ValueError, TypeError, LookupError) as error:
+            raise damage_error("A learner's stored rows are", error) from None
         vars(examples)["part"] = part
         return examples
 
 
-def _narrowed(values: np.ndarray) -> np.ndarray:
-    if np.signbit(values).any() or not (largest := values.max(initial=0)) < 2**32 or (values % 1).any():
-        return values
-    return values.astype(np.min_scalar_type(int(largest)))
-
-
-def _packed(matrix: Floats) -> dict[str, np.ndarray]:
-    bits = matrix.view(f"u{matrix.itemsize}")
-    low, high = bits.min(axis=0), bits.max(axis=0)
-    is_high = bits == high
-    is_flag = (is_high | (bits == low)).all(axis=0)
-    if is_flag.sum() * len(matrix) < FEWEST_FLAGS:
-        return {"matrix": matrix}
-    flags, levels = np.packbits(is_high[:, is_flag].T, axis=1), np.array([low, high]).view(matrix.dtype)
-    return {
-        "others": matrix.compress(~is_flag, axis=1),
-        "is_flag": is_flag,
-        "flags": flags,
-        "levels": levels[:, is_flag],
-    }
-
-
-def _unpacked(arrays: Mapping[str, np.ndarray]) -> Floats:
-    if "matrix" in arrays:
-        return arrays["matrix"]
-    others, is_flag, (low, high) = arrays["others"], arrays["is_flag"], arrays["levels"]
-    matrix = np.empty((len(others), len(is_flag)), others.dtype)
-    matrix[:, ~is_flag] = others
-    matrix[:, is_flag] = np.where(np.unpackbits(arrays["flags"], axis=1, count=len(others)).T, high, low)
-    return matrix
+def damage_error(what: str, cause: Exception) -> StoreError:
+    remedy = "Check the store with `driftscope verify`, or export the model again"
+    return StoreError(f"{what} damaged: {str(cause).rstrip('. ')}. {remedy}.")
 
 
 class Memory:

@@ -59,6 +59,7 @@ class Forest:
         spans[: len(used)] = np.column_stack([np.cumsum(sizes) - sizes, np.cumsum(sizes)])
         columns, thresholds = np.full(len(spans), -1), np.empty(len(spans), np.float32)
         table = np.array(matrix.T, np.float32, order="C")
+        table[~np.isfinite(table)] = 0  # Only damaged rows have such values, which the loop may not compare reliably.
         summed = np.ones(count) if by_class else targets - np.median(targets)
         scratch = np.empty(count, np.uint32), np.empty(count, np.float32), np.empty(count), np.empty(count)
         given = table, summed, groups, rows, spans, len(used), candidates, least, seed

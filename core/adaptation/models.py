@@ -12,12 +12,12 @@ from typing import Any, Self
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..errors import SettingsError, StoreError, did_you_mean
+from ..errors import SettingsError, did_you_mean
 from ..numerics.libraries import loading
 from ..numerics.quiet import no_warnings
 from ..store.part import Part
 from .blend import Blend, Grower, grow
-from .examples import Examples
+from .examples import Examples, damage_error
 
 EXAMPLE = "'RandomForestClassifier(n_estimators=50)'"
 FEATURE_REACH, LABEL_REACH = 1, 10
@@ -156,8 +156,7 @@ class LearnerSpec:
             scaling = ClippedScaler(*(part.arrays[field.name] for field in fields(ClippedScaler)))
             blend = Blend(self.numeric, self.seed).restore(part.arrays, scaling.apply(examples.matrix), targets)
         except (ValueError, TypeError, LookupError) as error:
-            remedy = "Check the store with `driftscope verify`, or export the model again"
-            raise StoreError(f"A learner's stored model is damaged: {error}. {remedy}.") from None
+            raise damage_error("A learner's stored model is", error) from None
         return FittedModel(scaling, blend, classes)
 
     def _coded(self, labels: Floats) -> tuple[Ints | None, Floats]:

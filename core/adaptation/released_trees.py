@@ -1,6 +1,6 @@
 """The trees of a learner from Driftscope 0.1, which stored none and had scikit-learn grow them again.
 
-They are still grown that way, so that a model which was exported or pickled then predicts what it always did.
+They are still grown that way, so that a model which was exported or pickled then predicts as it did, up to rounding.
 """
 
 import numpy as np

@@ -49,6 +49,14 @@ def test_equal_rows_or_equal_targets_are_not_split():
     assert grown(rows(20), np.ones(20)).nodes == grown(rows(20), np.ones(20), by_class=True).nodes == 3
 
 
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
+def test_the_loop_meets_no_value_that_is_not_finite(value):
+    zeroed, damaged = rows(200), rows(200)
+    zeroed[::3, 0], damaged[::3, 0] = 0, value
+    first, second = (grown(matrix, number(zeroed)).arrays for matrix in (zeroed, damaged))
+    assert all(np.array_equal(first[name], second[name]) for name in first)
+
+
 @pytest.mark.parametrize("by_class", [False, True])
 def test_the_trees_are_as_large_and_as_good_as_scikit_learns(by_class):
     train, test = rows(800), rows(1500, seed=1)

@@ -83,6 +83,15 @@ def test_examples_are_stored_small_and_to_the_bit(targets):
     assert sum(array.nbytes for array in held.part.arrays.values()) < 0.7 * matrix.nbytes
 
 
+@pytest.mark.parametrize("name", ["others", "is_flag", "flags", "levels", "targets", "rows"])
+def test_damaged_examples_are_refused_with_a_remedy(name):
+    rng = np.random.default_rng(0)
+    matrix = np.column_stack([rng.random((200, 4)) < 0.3, rng.normal(size=200)]).astype(np.float32)
+    arrays = Examples(matrix, np.zeros(200), np.arange(200)).part.arrays
+    with pytest.raises(StoreError, match=r"stored rows are damaged.*driftscope verify"):
+        Examples.load(Part({**arrays, name: arrays[name][1:]}))
+
+
 def test_what_blocks_have_computed_serves_for_any_of_their_rows(monkeypatch):
     monkeypatch.setattr(predicting, "BLOCK_ROWS", 64)
     learner = Learner(0, 0, "auto", examples(chequers), LearnerSpec("blend", False, 0))
