@@ -1,8 +1,8 @@
 """The last stage of a window: how well the model's training rows cover it, before and after adaptation."""
 
 import math
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 import pyarrow as pa
@@ -13,11 +13,13 @@ from ..contract.stage import Output, Stage, Work
 from ..features.space import context_dimensions
 from ..mixture.clustering import Clustering
 from ..mixture.stage import COMPONENTS
+from ..numerics.lazy import LazyMapping
 from ..numerics.sampling import sample_rows
 from ..sources.buffers import from_numpy, strings, to_numpy
 from ..store.part import Part
 from ..store.summary import Measures
 from .equation import Degree, drift_degree
+from .training import TrainingDistances
 
 MOST_ROWS = 1000
 """Of a larger window or training set, a seeded sample of this size is compared."""
@@ -29,13 +31,14 @@ _COMPONENTS = pa.schema([*COMPONENTS, ("degree", pa.float64()), ("drifting", pa.
 class DegreeStage(Stage):
     name = "degree"
     _dimensions: tuple[Ints | slice, Ints] | None = None
+    _distances: tuple[Floats, TrainingDistances] | None = None
 
     def fit(self, work: Work) -> Output:
         self.reference = Part({"matrix": self._sample(work.features.matrix, work)})
         return self._output(work, None, None)
 
     def step(self, work: Work) -> Output:
-        before = after = self.reference.arrays["matrix"]
+        before = after = standing = self.reference.arrays["matrix"]
         if (change := work.reference_change) is not None:
             after = self._sample(change.sample, work)
             self.reference = Part({"matrix": after})
@@ -49,12 +52,18 @@ class DegreeStage(Stage):
         chosen = self._chosen(len(features), self.name, work)
         timeless, columns = self._timeless(features)
         rows = features.matrix[chosen][:, timeless]
-        degree = later = drift_degree(
-            rows, clustering.labels[chosen], before[:, timeless], clustering.assign(before), columns
-        )
+        training, labels = before[:, timeless], clustering.assign(before)
+        lasts = before is standing and self.context.settings.after_alarm == "keep"
+        within = self._distances_of(standing, training).within(labels) if lasts else None
+        degree = later = drift_degree(rows, clustering.labels[chosen], training, labels, columns, within)
         if after is not before or merged is not clustering:
             later = drift_degree(rows, merged.labels[chosen], after[:, timeless], merged.assign(after))
         return self._output(work, degree, later)
+
+    def _distances_of(self, reference: Floats, points: Floats) -> TrainingDistances:
+        if self._distances is None or self._distances[0] is not reference:
+            self._distances = reference, TrainingDistances(points)
+        return self._distances[1]
 
     def _timeless(self, features: Features) -> tuple[Ints | slice, Ints]:
         """The dimensions that do not only tell the time, and the column of each. They are the same in every window."""
@@ -85,21 +94,13 @@ class DegreeStage(Stage):
         means = _means(work.features)
         names = self._columns
         degrees = np.zeros(len(names))
-        components = work.outputs["mixture"].tables["components"]
-        ids = to_numpy(components["component"]).tolist()
         by_component = {}
         if degree is not None:
             degrees[: len(degree.by_column)], by_component = degree.by_column, degree.by_component
         flags = work.outputs["drift"].per_row.get("carries_drift") if "drift" in work.outputs else None
         labels = work.product(Clustering).labels
         carrying = labels[:0] if flags is None else labels[np.asarray(flags, dtype=bool)]
-        further = (
-            _floats([by_component.get(c) for c in ids]),
-            from_numpy(np.bincount(carrying, minlength=ids[-1] + 1)[ids]),
-        )
-        components = pa.Table.from_arrays([*components.columns, *further], schema=_COMPONENTS)
         values = [means.get(name) for name in names]
-        by_column = pa.Table.from_arrays([self._names, from_numpy(degrees), _floats(values)], schema=DEGREES)
         return Output(
             measures=Measures(
                 degree=None if degree is None else degree.overall,
@@ -107,7 +108,10 @@ class DegreeStage(Stage):
                 feature_degrees=degrees.round(6).tolist(),
                 feature_means=values,
             ),
-            tables={"components": components, "degrees": by_column},
+            tables=LazyMapping(
+                components=partial(_components, work.outputs["mixture"].tables, by_component, carrying),
+                degrees=partial(_by_column, self._names, degrees, tuple(values)),
+            ),
         )
 
     def save(self) -> Mapping[str, Part]:
@@ -117,7 +121,19 @@ class DegreeStage(Stage):
         self.reference = parts["reference"]
 
 
-def _floats(values: list[float | None]) -> pa.Array:
+def _components(of_mixture: Mapping[str, pa.Table], degrees: Mapping[int, float], carrying: Ints) -> pa.Table:
+    """The mixture's table with two more columns. `carrying` has the component of each row that carries drift."""
+    components = of_mixture["components"]
+    ids = to_numpy(components["component"]).tolist()
+    further = _floats([degrees.get(c) for c in ids]), from_numpy(np.bincount(carrying, minlength=ids[-1] + 1)[ids])
+    return pa.Table.from_arrays([*components.columns, *further], schema=_COMPONENTS)
+
+
+def _by_column(names: pa.Array, degrees: Floats, means: Sequence[float | None]) -> pa.Table:
+    return pa.Table.from_arrays([names, from_numpy(degrees), _floats(means)], schema=DEGREES)
+
+
+def _floats(values: Sequence[float | None]) -> pa.Array:
     numbers = np.array(values, np.float64)
     return from_numpy(numbers, ~np.isnan(numbers))
 
@@ -126,10 +142,15 @@ def _means(features: Features) -> dict[str, float]:
     """A number's mean in its own units; for a category, the share of the reference's commonest value."""
     plain = (features.values.sum(axis=0) / len(features)).tolist()
     means = {}
-    for variable, values, mean in zip(features.variables, features.values.T, plain, strict=True):
+    for at, (variable, mean) in enumerate(zip(features.variables, plain, strict=True)):
+        if variable.derived:
+            continue
+        if variable.categories is None and not math.isnan(mean):
+            means[variable.source] = mean
+            continue
+        values = features.values[:, at]
         known = values[~np.isnan(values)] if math.isnan(mean) else values
-        if len(known) and not variable.derived:
-            if variable.categories is not None:
-                mean = np.count_nonzero(known == 0) / len(known)
-            means[variable.source] = float(known.mean() if math.isnan(mean) else mean)
+        if len(known):
+            total = known.sum() if variable.categories is None else np.count_nonzero(known == 0)
+            means[variable.source] = float(total / len(known))
     return means

@@ -1,6 +1,6 @@
 """A window's whole result: the tests, the blame, the sentences and the figures."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,7 +36,8 @@ IN_OWN_UNITS = ("mean", "reference_mean", "wasserstein")
 @dataclass(frozen=True)
 class Assessment:
     measures: Measures
-    columns: pa.Table
+    describe: Callable[[], pa.Table]
+    """Makes the table `columns`. The figures in it are worked out only then, unless the window is large."""
     carries_drift: Bools
     scores: Floats
     results: TestResults
@@ -111,7 +112,7 @@ class Assessor:
         blame = assign_blame(detector, results, alpha)
         carries = np.zeros(len(values), bool)
         carries[skip:] = drifting_rows(detector, results, blame, tested, scores[skip:])
-        figures = self.figures.of(values) if beside is None else beside.result()
+        figures = None if beside is None else beside.result()
 
         if cells is not None and skip:
             cells = cells.slice(skip)
@@ -142,8 +143,8 @@ class Assessor:
             ),
             drift_kind=kind,
             drifted_features=drifted,
-            drifting_rows=int(carries.sum()),
-            uncovered_share=float(results.uncovered.mean()),
+            drifting_rows=int(np.count_nonzero(carries)),
+            uncovered_share=int(np.count_nonzero(results.uncovered)) / len(results.uncovered),
             energy=results.energy.degree,
             energy_error=results.energy.error,
             calibrated=calibrated,
@@ -152,8 +153,11 @@ class Assessor:
             reference_rows=detector.reference.rows,
             reference_changed=False,
         )
-        columns = self._columns(figures, blame, most_blamed, sentences)
-        return Assessment(measures, columns, carries, scores, results, long_enough)
+
+        def describe() -> pa.Table:
+            return self._columns(figures or self.figures.of(values), blame, most_blamed, sentences)
+
+        return Assessment(measures, describe, carries, scores, results, long_enough)
 
     def _pictures(
         self, results: TestResults, blame: Blame, most_blamed: Mapping[str, int], tested: Floats, cells: pa.Table

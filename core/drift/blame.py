@@ -87,12 +87,11 @@ class Blame:
 
 def assign_blame(detector: Detector, results: TestResults, alpha: float) -> Blame:
     size, limit = len(detector.variables), np.log(alpha)
-    own = ~among(results.test, (*CONDITIONAL, Test.CORRELATION))
     log_p = -_largest(results, -results.log_p, size)
     if results.p_value > alpha:
         return Blame(np.argsort(log_p, kind="stable"), log_p, np.zeros(size, bool), {}, None)
 
-    strength = np.abs(results.z)
+    own, strength = ~among(results.test, (*CONDITIONAL, Test.CORRELATION)), np.abs(results.z)
     weight = _largest(results, strength * own, size) ** 2 / 2
     weight[detector.model.varied] += results.novel_z**2 / 2
     weight[detector.model.modelled] += _excess_surprise(detector, results)
@@ -103,8 +102,10 @@ def assign_blame(detector: Detector, results: TestResults, alpha: float) -> Blam
     evident = _largest(results, np.where(own, -results.log_p, -np.inf), size) >= -limit
     drifted = np.zeros(size, bool)
     drifted[order[0]] = True
-    for variable in order[log_p[order] <= limit]:
-        drifted[variable] |= evident[variable] or not _follows(detector, results, variable, drifted, limit)
+    for variable in order[log_p[order] <= limit].tolist():
+        drifted[variable] = (
+            drifted[variable] or evident[variable] or not _follows(detector, results, variable, drifted, limit)
+        )
     order = order[np.argsort(~drifted[order], kind="stable")]
     leads = {int(variable): _leads(results, variable, limit) for variable in order[: drifted.sum()]}
     grown = {
@@ -151,11 +152,14 @@ def _follows(detector: Detector, results: TestResults, variable: int, drifted: B
     pairs = mine & (results.partner != NONE)
     if not (drifted[results.variable[pairs]] | drifted[results.partner[pairs]]).all():
         return False
+    if not np.count_nonzero(mine & ~pairs):
+        return True
     modelled = detector.model.modelled
-    blamed = np.flatnonzero(drifted[modelled])
-    reach = np.maximum((results.rows.z[blamed] ** 2).mean(axis=1), 1)
+    blamed = drifted[modelled].nonzero()[0]
+    z = results.rows.z[blamed]
+    reach = np.maximum(np.vecdot(z, z) / z.shape[1], 1)
     pull = np.sqrt(detector.model.partial_correlations[modelled == variable][:, blamed] ** 2 @ reach)
-    return bool((pull > TIED).any() or not (mine & ~pairs).any())
+    return bool(np.count_nonzero(pull > TIED))
 
 
 def _leads(results: TestResults, variable: int, limit: float) -> list[int]:
@@ -201,9 +205,9 @@ def _kind(detector: Detector, results: TestResults, lead: int, limit: float, cod
 
 def grown_value(before: Floats, now: Floats) -> GrownValue | None:
     """The value whose share grew most clearly, if the column still holds the few values of the sorted `before`."""
-    before, now = before[~np.isnan(before)], now[~np.isnan(now)]
+    before = before[: before.searchsorted(np.nan)]
     distinct = 1 + np.count_nonzero(before[1:] != before[:-1])
-    if not len(now) or not 2 <= distinct <= min(MOST_VALUES, len(before) / ROWS_A_VALUE):
+    if not 2 <= distinct <= min(MOST_VALUES, len(before) / ROWS_A_VALUE) or not len(now := now[~np.isnan(now)]):
         return None
     values, counts = np.unique(before, return_counts=True)
     shares, expected = (now == values[:, None]).mean(axis=1), counts / len(before)

@@ -7,7 +7,9 @@ stretch's again taken from the others alone.
 """
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import bdtrc, log_ndtr, ndtri
@@ -48,8 +50,12 @@ class HeldOutWindows:
     disjoint: float
     """How many windows they are worth, as they may overlap."""
 
+    @cached_property
+    def _ordered(self) -> list[float]:
+        return sorted(self.log_p.tolist())
+
     def rate(self, alpha: float) -> float | None:
-        return np.count_nonzero(self.log_p <= math.log(alpha)) / len(self.log_p) if len(self.log_p) else None
+        return bisect_right(self._ordered, math.log(alpha)) / len(self._ordered) if self._ordered else None
 
     def belies(self, alpha: float) -> bool:
         """Whether clearly more of the windows alarm than alpha allows."""

@@ -123,7 +123,9 @@ class Rows:
     def rarity(self) -> Floats:
         """Each row's surprise by its categories and its missing values, as if these were independent."""
         categories, shares = self.model.support.categories, self.model.missing_shares
-        found = categories.surprises[categories.slots(self.values)].sum(axis=0)
+        found = np.zeros(self.values.shape[1])
+        if len(categories.variables):
+            found = categories.surprises[categories.slots(self.values)].sum(axis=0)
         return found + np.log((1 - shares) / shares) @ self.missing if self.missing.any() else found
 
 

@@ -69,7 +69,8 @@ class Pairs:
 def _raw_terms(rows: Rows, numbers: Ints, coded: Ints, codes: Floats) -> Floats:
     terms = np.empty((len(numbers) + len(coded), rows.values.shape[1]), np.float32)
     rows.z[numbers].clip(-CLIP, CLIP, out=terms[: len(numbers)])
-    terms[len(numbers) :] = rows.values[coded] == codes[:, None]
+    if len(coded):
+        terms[len(numbers) :] = rows.values[coded] == codes[:, None]
     return terms
 
 

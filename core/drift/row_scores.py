@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..numerics.change_points import split_contrasts
+from ..numerics.interpolation import interpolated
 from .blame import SUSPECT_Z, Blame
 from .detector import Detector, TestResults
 from .fitting import SCORE_LEVELS
@@ -64,7 +65,7 @@ def _limit(detector: Detector, results: TestResults, lead: int) -> float:
     if results.test[lead] in (*SHARES, Test.WILD, Test.REGIMES, Test.CELLS):
         return side / 2
     scores = side * detector.score(results, lead, detector.held_out)
-    return float(np.quantile(scores, 1 - TAIL))
+    return interpolated(np.sort(scores), 1 - TAIL)
 
 
 def onset(detector: Detector, results: TestResults) -> float:

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..numerics.blocks import Stretches
+from ..numerics.blocks import BLOCK_CELLS, Stretches
 from ..numerics.serial import row_steps
 from .model import EDGE, Rows
 from .regimes import softmax
-from .row_statistics import Family, RowStatistics, Test
+from .row_statistics import Family, RowStatistics, Test, among
 
 CELL_BLUR = 0.35
 """The width of a cell's edge in standard deviations, so that a tiny shift moves no point mass across it."""
@@ -114,6 +114,9 @@ class Scores:
     ) -> Totals:
         """For windows of `length` rows at `starts`, or else for all rows as one. `idle` tests get sums of 0."""
         statistics, rows = self.statistics, self.rows.values.shape[1]
+        single = len(statistics.test) - len(statistics.pairs.first)
+        if starts is None and single * rows <= 2 * BLOCK_CELLS and len(self.terms) <= FEW_TERMS:
+            return self._totals_at_once(single, idle, in_spells)
         windows = Stretches.whole(rows) if starts is None else Stretches.between(starts, starts + length, rows)
         sizes = windows.sizes
         count, sums, spells = np.zeros((3, len(statistics.test), len(sizes)), np.float32)
@@ -134,6 +137,30 @@ class Scores:
                         scores.astype(bool), windows, windows.edges if starts is None else starts
                     )
         return Totals(count.T, sums.T, spells.T, (windows.sums(self.terms) / sizes).T)
+
+    def _totals_at_once(self, single: int, idle: Collection[Test], in_spells: Collection[Test]) -> Totals:
+        """For a small window, in which the calls cost more than the sums. All but the first `single` are of pairs."""
+        statistics, pairs, terms = self.statistics, self.statistics.pairs, self.terms
+        rows = terms.shape[1]
+        scores, watched = np.zeros((single, rows), np.float32), np.zeros(single, bool)
+        for family in statistics.families:
+            if family.test not in idle and family.test is not Test.CORRELATION:
+                scores[family.where] = self.of(family)
+                watched[family.where] = family.test in in_spells
+        totals = np.zeros((3, 1, len(statistics.test)), np.float32)
+        count, sums, spells = totals[:, 0]
+        count[:], levels = rows, np.add.reduce(terms, axis=1) / rows
+        if (present := self._present) is not None:
+            known = present[statistics.variable[:single]]
+            known[among(statistics.test[:single], (Test.MISSING, *idle))] = True
+            scores *= known
+            count[:single], paired = known.sum(axis=1), present[pairs.owners].astype(np.float32)
+            count[single:], terms = (paired @ paired.T)[pairs.first, pairs.second], terms * paired
+        sums[:single], sums[single:] = np.add.reduce(scores, axis=1), (terms @ terms.T)[pairs.first, pairs.second]
+        if in_spells and len(occurring := (watched & (sums[:single] > 0)).nonzero()[0]):
+            events = scores[occurring]
+            spells[occurring] = sums[occurring] - np.vecdot(events[:, 1:], events[:, :-1])
+        return Totals(totals[0], totals[1], totals[2], levels[None])
 
     def _pair_totals(self, windows: Stretches) -> tuple[Floats, Floats]:
         """The sums and the counts."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..numerics.blocks import runs
+from ..numerics.interpolation import interpolated
 from ..wording import against, counted, number, percent, share_against, shown
 from .blame import SUSPECT_Z, grown_value
 from .detector import Detector, TestResults
@@ -34,7 +35,8 @@ class VariableChange:
         self.name = self.variable.name
         self.sides = results.rows.values[index], detector.reference.values[index]
         """All rows of the window and of the reference, in their order."""
-        self.now, self.before = (values[~np.isnan(values)] for values in (self.sides[0], detector.ordered[index]))
+        now, before = self.sides[0], detector.ordered[index]
+        self.now, self.before = now[~np.isnan(now)], before[: before.searchsorted(np.nan)]
 
     @property
     def closest(self) -> int | None:
@@ -119,13 +121,17 @@ class VariableChange:
         now, before = self.now, self.before
         if abs(now.mean() - before.mean()) > least * max(now.std(), before.std()):
             return f"averages {against(now.mean(), before.mean())}"
-        (low, middle, high), (lower, usual, upper) = (np.quantile(side, [0.16, 0.5, 0.84]) for side in (now, before))
+        (low, middle, high), (lower, usual, upper) = self._quantiles(0.16, 0.5, 0.84)
         if abs(middle - usual) > least * max(high - low, upper - lower):
             return f"has a median of {against(middle, usual)}"
         return None
 
+    def _quantiles(self, *levels: float) -> list[list[float]]:
+        """Now and before."""
+        return [[interpolated(side, level) for level in levels] for side in (np.sort(self.now), self.before)]
+
     def _spread(self) -> str | None:
-        ends = np.array([np.quantile(values, [0.05, 0.95]) for values in (self.now, self.before)])
+        ends = np.array(self._quantiles(0.05, 0.95))
         if not np.abs(ends[0] - ends[1]).sum() > VISIBLE_SHIFT * np.ptp(ends, axis=1).max():
             return None
         width = np.ptp(ends)
@@ -214,23 +220,24 @@ class VariableChange:
         return f"is {number(abs(gap))} {'above' if gap > 0 else 'below'} what the other columns imply"
 
     def _misfit(self) -> str | None:
-        now, before = np.abs(self._gaps(self.results.rows)), np.abs(self._gaps(self.detector.held_out))
         if self._is_flag or self.grown():
             return None
+        now, before = np.abs(self._gaps(self.results.rows)), np.abs(self._gaps(self.detector.held_out))
         others = "the other columns" if self.closest is None else self.detector.variables[self.closest].name
         if _sizes_differ(now.mean(), before.mean()):
             closely = "less" if now.mean() > before.mean() else "more"
             size = against(now.mean(), before.mean())
             return f"follows {others} {closely} closely: it misses its expected value by {size}"
-        limit = np.quantile(before, 0.99)
-        shares = float(np.mean(now > limit)), float(np.mean(before > limit))
+        limit = interpolated(np.sort(before), 0.99)
+        shares = np.count_nonzero(now > limit) / len(now), np.count_nonzero(before > limit) / len(before)
         if shares[0] < VISIBLE_SHARE / 2:
             return None
         return f"is more than {number(limit)} away from what the other columns imply {share_against(*shares)}"
 
     @property
     def _is_flag(self) -> bool:
-        return bool(((self.before == self.before[0]) | (self.before == self.before[-1])).all())
+        before = self.before
+        return bool(before.searchsorted(before[0], "right") >= before.searchsorted(before[-1]))
 
     def _gaps(self, rows: Rows) -> Floats:
         """The known values minus what the rest of each row implies."""

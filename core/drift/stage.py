@@ -12,6 +12,7 @@ from ..contract.reference import TABLE, Places, ReferenceChange
 from ..contract.stage import Context, Output, Stage, Work
 from ..features.media import MEDIA, sketches_of
 from ..features.past import decided_rows
+from ..numerics.lazy import LazyMapping, lazy_generator
 from ..store.part import Part
 from ..store.summary import Measures
 from ..windows.window import REFERENCE
@@ -24,6 +25,8 @@ from .row_scores import onset
 
 REGROWN_WINDOWS = 10
 """A restarted reference takes in quiet windows until it is as long as the first one was, or as so many windows."""
+LAZY_CELLS = 20_000
+"""The table of a smaller window is made when it is read. Until then it keeps the reference in memory."""
 TOO_SHORT = (
     f"The reference is too short to calibrate alarms on, so p-values are rough. Give --reference at least "
     f"{FEWEST_ROWS} rows and, if rows follow seasons or each other, a whole cycle and {FEWEST_WINDOWS} windows."
@@ -87,7 +90,7 @@ class DriftStage(Stage):
             self.fresh_rows = fresh if fresh < len(features) else None
         skip = max(len(features) - max(fresh, settings.min_rows), 0)
         assessor, before = self._assessor_for(features.variables), self.reference
-        rng = self.context.rng("drift", window.number)
+        rng = lazy_generator(lambda: self.context.rng("drift", window.number))
         remarks = work.outputs["features"].remarks
         sketches = sketches_of(_media(work))
         result = assessor.assess(features.values, settings.alpha, remarks, rng, skip, window.rows, sketches)
@@ -102,10 +105,13 @@ class DriftStage(Stage):
             notes.append(note)
         if change is not None:
             self._fit_detector(features.variables)
+        tables: Mapping[str, pa.Table] = LazyMapping(columns=result.describe)
+        if change is not None or not self.stateless or features.values.size >= LAZY_CELLS:
+            tables = dict(tables) | ({TABLE: change.table()} if change else {})
         return Output(
             measures=result.measures if change is None else replace(result.measures, reference_changed=True),
             per_row={"carries_drift": result.carries_drift, "drift_score": result.scores},
-            tables={"columns": result.columns} | ({TABLE: change.table()} if change else {}),
+            tables=tables,
             notes=tuple(notes),
             reference=change,
         )

@@ -52,7 +52,10 @@ class WildValueTest:
     def check(self, lowest: Floats, highest: Floats, rows: int) -> tuple[Floats, Floats]:
         """Each variable's farthest value in a window with these ends, and its z-score."""
         value = np.where(highest - self.median >= self.median - lowest, highest, lowest)
-        beyond = np.log(np.fmax(np.abs(value - self.median), self.farthest)) - np.log(self.farthest)
+        distance = np.abs(value - self.median)
+        if not np.count_nonzero(distance > self.farthest):
+            return value, np.zeros(len(value))
+        beyond = np.log(np.fmax(distance, self.farthest)) - np.log(self.farthest)
         log_p = np.minimum(np.log(rows) + self.log_moment - self.order * beyond, np.log(0.5))
         return value, np.where(beyond > 0, -ndtri_exp(log_p), 0)
 

@@ -184,9 +184,9 @@ class TabularEncoder:
             else:
                 values[at] = coding.positions(rows[coding.name])
         for some in block_slices(len(numbers), len(rows)):
-            chunks = [chunk for at in numbers[some] for chunk in rows.column(self.codings[at].name).chunks]
-            if chunks and len(rows):
-                block = to_numpy(pa.concat_arrays(chunks), np.nan).reshape(-1, len(rows))
+            if numbers and len(rows):
+                (batch,) = rows.select([self.codings[at].name for at in numbers[some]]).combine_chunks().to_batches()
+                block = np.asarray(batch.to_tensor(null_to_nan=True, row_major=False)).T
                 is_usual = np.fmax.reduce(block, axis=None) <= LARGEST and np.fmin.reduce(block, axis=None) >= -LARGEST
                 values[numbers[some]] = block if is_usual else _bounded(block)
         return values

@@ -73,7 +73,10 @@ class Gaussians:
 
     @cached_property
     def covariances(self) -> Floats:
-        return self.scatters / self.counts[:, None, None] + RIDGE * np.eye(self.means.shape[1])
+        size, dimensions = self.means.shape
+        found = self.scatters.reshape(size, dimensions**2) / self.counts[:, None]
+        found[:, :: dimensions + 1] += RIDGE
+        return found.reshape(size, dimensions, dimensions)
 
     @cached_property
     def whitening(self) -> Floats:
@@ -101,12 +104,12 @@ class Gaussians:
     def distances(self, points: Floats) -> Floats:
         """Squared Mahalanobis distances, as (rows, Gaussians)."""
         size, dimensions = self.means.shape
-        maps = self.whitening.reshape(-1, dimensions + 1).astype(points.dtype)
+        maps = self.whitening.reshape(-1, dimensions + 1).astype(points.dtype, copy=False)
         found = np.empty((size, len(points)), dtype=points.dtype)
         for start in range(0, len(points), BLOCK_ROWS):
             block = points[start : start + BLOCK_ROWS]
-            extended = np.ones((len(block), dimensions + 1), points.dtype)
-            extended[:, :-1] = block
+            extended = np.empty((len(block), dimensions + 1), points.dtype)
+            extended[:, :-1], extended[:, -1] = block, 1
             white = (maps @ extended.T).reshape(size, dimensions, len(block))
             np.einsum("kdn,kdn->kn", white, white, out=found[:, start : start + BLOCK_ROWS])
         return found.T  # with each Gaussian's distances together, sums and extremes over the Gaussians are quick

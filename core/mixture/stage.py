@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +12,7 @@ from ..contract.stage import Output, Stage, Work
 from ..decisions import Decision
 from ..features.past import decided_rows
 from ..features.space import context_dimensions
+from ..numerics.lazy import LazyMapping, lazy_generator
 from ..numerics.sampling import sample_rows
 from ..sources.buffers import from_numpy
 from ..store.part import Part
@@ -23,6 +25,11 @@ LEARN_ROWS = 5000
 """The mixture learns from a sample of this many rows of a larger window. Every row is assigned."""
 
 COMPONENTS = pa.schema([(name, pa.int64()) for name in ("component", "rows", "total", "born", "last_seen")])
+
+
+def _components(ids: list[int], sizes: list[int], totals: Floats, born: list[int], last_seen: list[int]) -> pa.Table:
+    cells = from_numpy(np.array([ids, sizes, totals, born, last_seen], np.int64).ravel())
+    return pa.Table.from_arrays([cells.slice(at, len(ids)) for at in range(0, len(cells), len(ids))], schema=COMPONENTS)
 
 
 class MixtureStage(Stage):
@@ -38,10 +45,10 @@ class MixtureStage(Stage):
         return self._describe(work, points)
 
     def step(self, work: Work) -> Output:
-        rng = self.context.rng(self.name, work.window.number)
+        rng = lazy_generator(lambda: self.context.rng(self.name, work.window.number))
         points = self.subspace.embed(work.features.matrix)
         fresh = points[work.window.repeated :]
-        learned = fresh[sample_rows(len(fresh), LEARN_ROWS, rng)]
+        learned = fresh if len(fresh) <= LEARN_ROWS else fresh[sample_rows(len(fresh), LEARN_ROWS, rng)]
         self.mixture = self.mixture.learn(learned, rng, self.context.settings.new_component_rows)
         return self._describe(work, points)
 
@@ -50,14 +57,11 @@ class MixtureStage(Stage):
         labels, matched = self.mixture.assign(points)
         clustering = Clustering(self.subspace, self.mixture, labels)
         ids = clustering.ids.tolist()
-        sizes = np.bincount(labels, minlength=max(ids) + 1)[ids]
+        sizes = np.bincount(labels, minlength=max(ids) + 1)[ids].tolist()
         self.born = {c: self.born.get(c, number) for c in ids}
         self.last_seen = {c: number if n else self.last_seen.get(c, number) for c, n in zip(ids, sizes, strict=True)}
         totals = np.bincount(self.mixture.ids, self.mixture.gaussians.counts)[ids]
-        cells = from_numpy(
-            np.array([ids, sizes, totals, [*self.born.values()], [*self.last_seen.values()]], np.int64).ravel()
-        )
-        columns = [cells.slice(at, len(ids)) for at in range(0, len(cells), len(ids))]
+        table = partial(_components, ids, sizes, totals, [*self.born.values()], [*self.last_seen.values()])
         if merges := work.window.decided("merge-components"):
             for decision in merges:
                 self.mixture = self._merge(decision, work)
@@ -70,7 +74,7 @@ class MixtureStage(Stage):
                 unmatched=1 - np.count_nonzero(matched) / len(matched),
             ),
             per_row={"component": labels.astype(np.int32), "matched": matched},
-            tables={"components": pa.Table.from_arrays(columns, schema=COMPONENTS)},
+            tables=LazyMapping(components=table),
             product=clustering,
         )
 

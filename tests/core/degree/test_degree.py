@@ -2,10 +2,12 @@ import driftscope
 import numpy as np
 import pytest
 from driftscope.core.degree.equation import drift_degree
+from driftscope.core.degree.training import TrainingDistances
 from driftscope.core.features.past import read_features
 from driftscope.core.mixture.clustering import Clustering
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
 from streams import drifting_table
 
 
@@ -37,6 +39,21 @@ def test_the_degree_agrees_with_brute_force_overall_and_per_column(seed, rows, k
     for column, dimensions in enumerate(([0], [1], [2, 3, 4])):
         expected = brute_force(window[:, dimensions], ours, training[:, dimensions], theirs)
         assert degree.by_column[column] == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("rows", "dimensions", "scale"), [(300, 4, 1), (1, 2, 1), (40, 3, 0), (40, 0, 1), (60, 2, 1e-9)]
+)
+def test_kept_training_distances_are_right_and_do_not_depend_on_earlier_windows(rows, dimensions, scale):
+    rng = np.random.default_rng(0)
+    points = (scale * rng.normal(size=(rows, dimensions)).round(1)).astype(np.float32)
+    kept, labels = TrainingDistances(points), rng.integers(4, size=rows)
+    for share in (0, 0, 0.02, 0.3, 1, 0.05):
+        labels = np.where(rng.random(rows) < share, rng.integers(2, 9, size=rows), labels)
+        expected = {c: cdist(points[labels == c], points[labels == c]).mean() for c in set(labels.tolist())}
+        found = kept.within(labels)
+        assert found == TrainingDistances(points).within(labels)
+        assert found == pytest.approx(expected, abs=1e-7 * scale)
 
 
 def test_the_stored_degree_is_that_of_the_stored_rows(tmp_path):
