@@ -26,10 +26,10 @@ def find_bookmark(request: RunRequest) -> SegmentBookmark | None:
     known = memo.recall(request.store)
     if request.sound and known.get("left_at") == known.get("store"):  # An older release leaves the bookmark behind.
         with suppress(ValueError):
-            found = from_json(SegmentBookmark, known.get("segments"))
+            found = from_json(SegmentBookmark, memo.checked(known.get("segments")))
             return found if found.asked == asked(request) else None
     return None
 
 
 def leave_bookmark(request: RunRequest, bookmark: SegmentBookmark | None) -> None:
-    memo.remember(request.store, segments=bookmark and to_json(bookmark))
+    memo.remember(request.store, segments=bookmark and memo.with_checksum(to_json(bookmark)))

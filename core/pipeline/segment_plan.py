@@ -45,7 +45,13 @@ class SegmentJob:
 
     def __call__(self, runner: Runner) -> Outcome:
         with locked(self.request.store):
-            plan = plan_store(self.request, self.siblings, self.resumption)
+            try:
+                plan = plan_store(self.request, self.siblings, self.resumption)
+            except Displaced:
+                raise InputError(
+                    f"The reference, the labels or the decisions of segment {self.name!r} changed during the run. "
+                    "Run again."
+                ) from None
             outcome, found = plan.compute(runner)
         start, footing = plan.start, found[0] if found else None
         is_plain = not start.is_mixed and start.cutter.strays.rows is None

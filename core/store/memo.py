@@ -33,16 +33,27 @@ def remember(store: Path, /, **values: Any) -> None:
     _write(_file(store), recall(store) | values)
 
 
-def recall_bookmark(name: str) -> dict[str, Any]:
+def with_checksum(content: Any) -> dict[str, Any]:
+    """For what a run relies on, and does not just compare with a stamp."""
+    return {"content": content, "checksum": xxh3_128_hexdigest(json.dumps(content).encode())}
+
+
+def checked(kept: Any) -> Any:
+    """What `with_checksum` was given; None if it is not as it was written."""
+    content = kept.get("content") if isinstance(kept, dict) else None
+    return content if with_checksum(content) == kept else None
+
+
+def recall_bookmark(name: str) -> Any:
     """A bookmark is named after what a store holds, and not where it lies, so it serves the store's copies too."""
-    return _read(_bookmark_file(name))
+    return checked(_read(_bookmark_file(name)))
 
 
 def remember_bookmark(store: Path, name: str, content: dict[str, Any]) -> None:
     """A store keeps its last two, so that it can be put back by one run."""
-    names = list(dict.fromkeys([name, *recall(store).get("bookmarks", ())]))
-    _write(_bookmark_file(name), content)
-    remember(store, bookmarks=names[:2])
+    names = list(dict.fromkeys([name, *(checked(recall(store).get("bookmarks")) or ())]))
+    _write(_bookmark_file(name), with_checksum(content))
+    remember(store, bookmarks=with_checksum(names[:2]))
     for old in names[2:]:
         with suppress(OSError):
             _bookmark_file(old).unlink()

@@ -12,6 +12,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from driftscope.core.pipeline import bookmark
+from driftscope.core.pipeline.run import run
+from driftscope.core.pipeline.runner import INLINE
 from driftscope.core.sources import contents, source
 from driftscope.core.sources.formats import encoding
 from driftscope.core.windows import strays
@@ -303,3 +305,41 @@ def test_a_spoilt_bookmark_costs_only_time(spoilt, parsed):
     file.write_text(spoilt)
     feed.append(A_DAY)
     assert feed.run() == 1
+
+
+@pytest.mark.parametrize("by", [{}, {"by": "plant"}])
+def test_a_bookmark_with_one_wrong_digit_costs_only_time(by, parsed):
+    feed = Feed("csv", "sliding rows", 0, parsed, **by)
+    feed.append(5 * A_DAY)
+    feed.run()
+    for file in Path("quick/cache").rglob("*.json"):
+        file.write_text(file.read_text().replace('"position": 1', '"position": 2').replace('"far": ', '"far": -'))
+    feed.append(2 * A_DAY)
+    assert feed.run() == 1
+
+
+@pytest.mark.parametrize("spoilt", [None, 7, [[]], [7, 8, 9]])
+def test_a_spoilt_list_of_bookmarks_is_begun_anew(spoilt, parsed):
+    feed = Feed("csv", "days", 0, parsed)
+    feed.run()
+    [file] = Path("quick/cache/stores").iterdir()
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"bookmarks": spoilt}))
+    feed.append(A_DAY)
+    assert feed.run() < 1
+
+
+def test_a_reference_that_is_rewritten_while_segments_read_on_gets_a_message(parsed, monkeypatch):
+    feed = Feed("csv", "training", 0, parsed, by="plant")
+    feed.append(8 * A_DAY)
+    feed.run()
+    feed.append(2 * A_DAY)
+
+    def launch(plan, progress):
+        feed.retrain()
+        return plan.execute(INLINE, progress)
+
+    with monkeypatch.context() as patch:
+        patch.setenv("DRIFTSCOPE_CACHE", "quick/cache")
+        with pytest.raises(driftscope.DriftscopeError, match="changed during the run"):
+            run("feed", "quick/store", launch=launch)
+        assert all(one.fitted for one in run("feed", "quick/store").segments.values())
