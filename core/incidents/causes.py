@@ -9,7 +9,7 @@ from ..store.incident import Diagnosis
 from .explaining import Explainer, Explanation
 from .gauge import DUPLICATES, VOLUME
 from .scores import Scores
-from .statistics import OF_RESIDUALS, S
+from .statistics import OF_RESIDUALS, STATISTICS
 
 MOST_EXPLAINED = 6
 """The columns beyond these join the first cause."""
@@ -47,7 +47,7 @@ def ranked_owners(scores: Scores, outputs: Collection[int]) -> list[int]:
     """Those with a surprising series, by the evidence of all their statistics. A model's outputs come last."""
     evidence = {}
     for owner in sorted(set(scores.owner[scores.score >= 1].tolist())):
-        own, strongest = scores.owner == owner, np.zeros(len(S))
+        own, strongest = scores.owner == owner, np.zeros(len(STATISTICS))
         np.maximum.at(strongest, scores.statistic[own], scores.score[own])
         # Residuals rise on both sides of a broken tie, so they count once, and the column's own statistics each.
         misfit, strongest[OF_RESIDUALS] = strongest[OF_RESIDUALS].max(), 0

@@ -35,6 +35,8 @@ UNREST = 0.7
 """Levels that have lately moved for no known reason will move again. Each such incident widens their limits so much."""
 _NO_LEVELS = among(S.MISSING, S.ZERO, S.FRACTIONAL, S.OUTSIDE, S.NEW, S.RATE)
 _WANDERING = among(S.LEVEL, S.CONTRAST, S.RESIDUAL, S.MISFIT, S.SHARE)
+_LOSS = 1.0 * among(S.MISSING) - among(S.RATE)
+"""The sign of the error when values or rows are lost."""
 
 
 @dataclass
@@ -61,6 +63,9 @@ class Confirmer:
                 _discount_recovery(scores, case, scorer, spells)
         unrest = _unrest(cases, gauge)
         scores.score[:] /= _widening(scores, unrest)
+        if not self.hints and not np.count_nonzero(scores.score >= TWICE_NEAR):
+            self.note_blips(scores)
+            return scores, set()
         confirmed = self._confirmed(scores, gauge.among(outputs))
         early: set[int] = set()
         if self.hints:
@@ -82,7 +87,8 @@ class Confirmer:
         signed = np.copysign(scores.score[near], scores.error[near])
         self.hints = [*zip(scores.series[near].tolist(), signed.tolist(), strict=True)]
         self.note_blips(None if sure.any() else scores)
-        return replace(scores, score=np.where(sure, scores.score, np.minimum(scores.score, 0.99))), early
+        np.minimum(scores.score, 0.99, out=scores.score, where=~sure)
+        return scores, early
 
     def _confirmed(self, scores: Scores, outputs: Bools) -> list[int]:
         """The owners that clear their bar."""
@@ -125,8 +131,7 @@ def _is_slice_shape(scores: Scores) -> Bools:
 
 def _is_outage(scores: Scores) -> Bools:
     """Values or rows that are missing from the whole table are never a blip."""
-    lost = (scores.statistic == S.MISSING) & (scores.error > 0) | (scores.statistic == S.RATE) & (scores.error < 0)
-    return lost & (scores.group == 0)
+    return (_LOSS[scores.statistic] * scores.error > 0) & (scores.group == 0)
 
 
 def _discount_recovery(scores: Scores, case: Case, scorer: SurpriseScorer, spells: Sequence[Spell]) -> None:

@@ -8,7 +8,7 @@ from ..arrays import Bools, Floats, Ints
 from ..numerics.blocks import block_slices, longest_runs, runs
 from ..numerics.gaps import count_known, or_zero
 from .slices import FEWEST_ROWS
-from .statistics import S, has_decimals, is_outside
+from .statistics import STATISTICS, S, has_decimals, is_outside
 
 LEAST_SPREAD = 0.05
 LEAST_MISFIT = 0.05
@@ -26,6 +26,8 @@ class Groups:
     def __init__(self, members: Bools) -> None:
         self._members, self._fewest = members, min(FEWEST_ROWS, members.shape[1])
         self.sizes = np.array([[np.count_nonzero(line)] for line in members], np.float64)
+        self.divisors = self.enough(self.sizes)
+        """For values of which none is missing."""
 
     def __len__(self) -> int:
         return len(self._members)
@@ -72,7 +74,7 @@ def describe(values: Floats, z: Floats, groups: Groups, bounds: Floats, unseen: 
 
     `bounds` has the lowest and the highest usual z of each variable, and `unseen` the code of a new category.
     """
-    found = np.full((len(groups), len(z), len(S)), np.nan)
+    found = np.full((len(groups), len(z), len(STATISTICS)), np.nan)
     for some in block_slices(*z.shape):
         _describe(found[:, some], values[some], z[some], groups, bounds[:, some], unseen[some], grain[some])
     return found
@@ -86,8 +88,9 @@ def _describe(
     flags += [z == value[:, None] for value in commonest(ordered)] if len(groups) > 1 else []
     flagged = groups.count(np.concatenate(flags)).reshape(len(found), len(flags), variables).transpose(0, 2, 1)
     counts = groups.sizes - flagged[..., 0]
-    divisors, is_complete = groups.enough(counts), not flagged[0, :, 0].any()
-    found[..., S.MISSING] = flagged[..., 0] / groups.enough(groups.sizes)
+    is_complete = not np.count_nonzero(missing)
+    divisors = groups.divisors if is_complete else groups.enough(counts)
+    found[..., S.MISSING] = flagged[..., 0] / groups.divisors
     found[..., _FLAGGED] = flagged[..., 1:5] / divisors[..., None]
     repeated = flagged[..., 5:].max(axis=2) if len(groups) > 1 else np.maximum(longest_runs(ordered), 1)
     found[..., S.REPEATED] = repeated / divisors
@@ -115,8 +118,8 @@ def _describe(
 def describe_residuals(residuals: Floats, groups: Groups) -> Floats:
     """(groups, variables, 3): `RESIDUAL`, `MISFIT` and `JOLT`."""
     found, missing = np.full((len(groups), len(residuals), 3), np.nan), np.isnan(residuals)
-    is_complete = not missing.any()
-    divisors = groups.enough(groups.sizes if is_complete else groups.sizes - groups.count(missing))
+    is_complete = not np.count_nonzero(missing)
+    divisors = groups.divisors if is_complete else groups.enough(groups.sizes - groups.count(missing))
     sums, sizes = groups.sums(residuals if is_complete else or_zero(residuals), np.abs)
     found[..., 0], found[..., 1] = sums / divisors, np.log(sizes / divisors + LEAST_MISFIT)
     found[0, :, 2] = np.fmax.reduce(_steps(residuals), axis=1, initial=np.nan)

@@ -23,16 +23,17 @@ def row_hashes(values: Floats) -> Ints:
     sums, lacking = np.zeros(rows, np.uint64), np.zeros(rows, np.intp)
     for block in block_slices(variables, rows):
         cells = values.T[block]
-        if (missing := np.isnan(cells)).any():
+        if np.count_nonzero(missing := np.isnan(cells)):
             cells = np.where(missing, -np.pi, cells)
             lacking += missing.sum(axis=0)
-        mixed = cells.view(np.uint64) >> np.uint64(32)
+        mixed = cells.view(np.uint64) >> 32
         mixed ^= cells.view(np.uint64)
         mixed *= factors[block]
-        mixed ^= mixed >> np.uint64(29)
+        mixed ^= mixed >> 29
         sums += mixed.sum(axis=0)
-    hashes, bare = sums * _ODD >> np.uint64(1), (2 * lacking >= variables).nonzero()[0]
-    hashes[bare] = _BARE + bare.astype(np.uint64)
+    hashes = sums * _ODD >> 1
+    if len(bare := (lacking >= (variables + 1) // 2).nonzero()[0]):
+        hashes[bare] = _BARE + bare.astype(np.uint64)
     return hashes
 
 
@@ -42,10 +43,9 @@ class Copies:
     def __init__(self, values: Floats) -> None:
         self.hashes = row_hashes(values)
         ordered = np.sort(self.hashes)
-        is_new = np.ones(len(ordered), bool)
-        is_new[1:] = ordered[1:] != ordered[:-1]
-        self._distinct = ordered[is_new]
-        self.exist = len(self._distinct) < len(ordered)
+        same = ordered[1:] == ordered[:-1]
+        self.exist = bool(np.count_nonzero(same))
+        self._distinct = ordered[np.concatenate([[True], ~same])] if self.exist else ordered
 
     @cached_property
     def firsts(self) -> Ints:

@@ -179,7 +179,7 @@ class Explainer:
         own = self.scores.take(self.scores.owner == owner).strongest_first()
         signs: dict[Statistic, float] = {}
         for statistic, score, error in zip(own.statistic.tolist(), own.score, own.error, strict=True):
-            signs.setdefault(Statistic(statistic), float(np.copysign(score, error)))
+            signs.setdefault(statistic, float(np.copysign(score, error)))
         return signs
 
     def _place(

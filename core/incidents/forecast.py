@@ -123,7 +123,7 @@ def _trailing_means(past: Floats, lengths: tuple[int, ...], out: Floats | None =
     by_count, at = np.zeros(series * (lead + stretches + 1), np.float32), seen.astype(np.intp)
     at += np.arange(0, len(by_count), lead + stretches + 1)[:, None]
     by_count[lead:][at] = totals
-    seen[seen == 0] = np.nan
+    np.putmask(seen, seen == 0, np.nan)
     out = np.empty((len(lengths), *at.shape), np.float32) if out is None else out
     for line, length in enumerate(lengths):
         by_count[lead - length :].take(at, out=out[line], mode="clip")

@@ -20,7 +20,7 @@ from .samples import Piece, Sample, most_rows, scale_whole
 from .scales import Scales
 from .sizes import Yardsticks
 from .slices import Categories, Slices
-from .statistics import OF_RESIDUALS, TABLE, S, SeriesIndex
+from .statistics import OF_RESIDUALS, STATISTICS, TABLE, S, SeriesIndex
 from .stretches import Stretch
 from .ties import Completed, Ties
 
@@ -202,7 +202,7 @@ class Gauge:
         draw: Draw,
     ) -> Measurement:
         """The `needed` places of slices are not given to new categories."""
-        table = np.full((1 + self.slices.places, len(self.variables) + 1, len(S)), np.nan)
+        table = np.full((1 + self.slices.places, len(self.variables) + 1, len(STATISTICS)), np.nan)
         sample, groups, z = Sample([]), None, np.empty((len(self.variables), 0), np.float32)
         if len(stretch.values) > 1:
             sample = Sample([self._thinned(Piece(stretch, self.without_copies(stretch)), draw)])

@@ -63,7 +63,8 @@ class Handling:
             return incident
         states = [rule.state for rule in self.rules if rule.covers(incident)]
         muted = [state for state in states if state != "acknowledged"][-1:] == ["muted"]
-        return replace(incident, state="muted" if muted else "acknowledged" if "acknowledged" in states else "open")
+        state: IncidentState = "muted" if muted else "acknowledged" if "acknowledged" in states else "open"
+        return incident if state == incident.state else replace(incident, state=state)
 
     def to_json(self) -> list[dict[str, Any]]:
         return [asdict(rule) for rule in self.rules]

@@ -121,7 +121,8 @@ def _agreement(rows: Scaled) -> float:
     """The correlation of the values with those that the other columns imply."""
     fitted = ~np.isnan(rows.residuals)
     z, implied = rows.z[fitted], (rows.z - rows.residuals)[fitted]
-    return float(np.cov(z, implied, bias=True)[0, 1] / (z.std() * implied.std() + 1e-12))
+    z, implied = (line - line.sum(dtype=np.float64) / len(line) for line in (z, implied))
+    return float(z @ implied / (np.sqrt((z @ z) * (implied @ implied)) + 1e-12 * len(z)))
 
 
 def _times(now: Floats, usual: Floats) -> str:

@@ -11,7 +11,7 @@ from ..contract.stage import Work
 from ..features.past import read_features
 from .stretches import Cut, Stretch
 
-MOST_WINDOWS, MOST_BYTES = 64, 96 << 20
+MOST_WINDOWS, MOST_BYTES = 64, 48 << 20
 
 Fetch = Callable[[int, Cut], Stretch | None]
 """A stretch of a window; None if its rows are no longer at hand."""

@@ -35,7 +35,7 @@ class Piece(NamedTuple):
 
     @property
     def is_whole(self) -> bool:
-        return len(self.kept) == len(self.stretch.rows)
+        return len(self.kept) == self.stretch.rows.num_rows
 
     def values(self, variables: Ints | slice) -> Floats:
         values = self.stretch.values.T[variables]

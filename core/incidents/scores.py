@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Self
 
 import numpy as np
@@ -14,7 +15,7 @@ NEAR = 0.5
 _SPREAD = among(S.SPREAD)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Scores:
     series: Ints
     owner: Ints
@@ -41,7 +42,7 @@ class Scores:
         return len(self.series)
 
     def take(self, chosen: Ints | Bools) -> Self:
-        return type(self)(*[array[chosen] for array in vars(self).values()])
+        return type(self)(*map(itemgetter(chosen), vars(self).values()))
 
     @classmethod
     def join(cls, pieces: Sequence[Self]) -> Self:

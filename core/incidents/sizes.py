@@ -9,7 +9,7 @@ from ..arrays import Bools, Floats, Ints
 from ..numerics.quantiles import median
 from .forecast import LONG
 from .scales import Scales
-from .statistics import SHARES, S, SeriesIndex, among
+from .statistics import SHARES, STATISTICS, S, SeriesIndex, among
 
 CHANCE = 0.002
 """The share of ordinary stretches in which some series may pass its limit. Half goes to the slices."""
@@ -30,10 +30,10 @@ _SIZES = {
     S.ROUGHNESS: (np.log(1.5), 0.75),
     S.RATE: (np.log(1.5), 1.0),
     S.ROWS: (np.inf, 0.0),
-    **{statistic: (0.15, 0.5) for statistic in S if SHARES[statistic]},
+    **{statistic: (0.15, 0.5) for statistic in STATISTICS if SHARES[statistic]},
     **dict.fromkeys((S.MISSING, S.NEW, S.OUTSIDE), (0.1, 0.5)),
 }
-_EFFECT, _DEVIATION = np.array([_SIZES[statistic] for statistic in S]).T
+_EFFECT, _DEVIATION = np.array([_SIZES[statistic] for statistic in STATISTICS]).T
 _EXTREMES, _EXTREME_DEVIATION = among(S.LOWEST, S.HIGHEST, S.JOLT, S.JUMP), 0.4
 _UNIT = among(S.LEVEL, S.CONTRAST, S.LOW, S.HIGH, S.LOWEST, S.HIGHEST, S.JUMP) + 2 * among(S.RESIDUAL, S.JOLT)
 """0 for none, 1 for the variable's usual spread, and 2 for the usual size of its residuals."""

@@ -85,7 +85,7 @@ def view(gauge: Gauge, series: Ints, spells: Sequence[Spell], normal_from: int |
     """
     past, owners, born = gauge.past, gauge.owners[series], gauge.born[series]
     values = past.values.take(series, axis=1).T.astype(np.float64, order="C")
-    if born.any():
+    if np.count_nonzero(born):
         values[np.arange(past.first, past.next) < born[:, None]] = np.nan
     present, breaks = set(owners.tolist()), []
     left_out = np.zeros((2, len(gauge.variables) + 2, values.shape[1]), bool)  # By owner: all series, and residuals.
@@ -103,8 +103,9 @@ def view(gauge: Gauge, series: Ints, spells: Sequence[Spell], normal_from: int |
                 left_out[:, owner, during] = True
             for owner in present.intersection(spell.leaning):
                 left_out[1, owner, during] = True
-    is_residual = OF_RESIDUALS[gauge.index.statistic[series]]
-    np.copyto(values, np.nan, where=left_out[is_residual.view(np.uint8), owners])
+    if np.count_nonzero(left_out):
+        is_residual = OF_RESIDUALS[gauge.index.statistic[series]]
+        np.putmask(values, left_out[is_residual.view(np.uint8), owners], np.nan)
     return _levelled(values, sorted(breaks, key=lambda one: one[0]))
 
 
@@ -144,4 +145,4 @@ def hidden_stretches(gauge: Gauge, spells: Sequence[Spell]) -> Bools:
             during = spell.stretches(past)
             for owner in spell.owners:
                 hidden[owner, during] = True
-    return hidden[gauge.owner_of]
+    return hidden.take(gauge.owner_of, axis=0)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import IntEnum
 from functools import cached_property
 from typing import Self
 
@@ -12,9 +11,14 @@ from ..arrays import Bools, Floats, Ints
 from ..contract.features import Variable
 from .scales import Scales
 
+Statistic = int
 
-class Statistic(IntEnum):
-    """Those up to `NEW` are means of a score of each row."""
+
+class S:
+    """The statistics. Those up to `NEW` are means of a score of each row.
+
+    They are no `IntEnum`, with whose members NumPy takes ten times as long to compare a small array.
+    """
 
     LEVEL = 0
     SPREAD = 1
@@ -50,7 +54,7 @@ class Statistic(IntEnum):
     """The largest step from one row to the next."""
 
 
-S = Statistic
+STATISTICS = range(S.JUMP + 1)
 
 
 def among(*statistics: Statistic) -> Bools:
@@ -59,7 +63,7 @@ def among(*statistics: Statistic) -> Bools:
     >>> among(S.LOW, S.HIGH)[[S.LOW, S.LEVEL]]
     array([ True, False])
     """
-    return np.array([statistic in statistics for statistic in S])
+    return np.array([statistic in statistics for statistic in STATISTICS])
 
 
 SHARES = among(S.MISSING, S.ZERO, S.FRACTIONAL, S.OUTSIDE, S.REPEATED, S.NEW, S.SHARE, S.DUPLICATES)
@@ -84,7 +88,7 @@ class SeriesIndex:
         plain = watched & np.array([not variable.derived for variable in variables], bool)
         numeric, smooth = watched & scales.numeric, watched & scales.smooth
         has_ties = np.isin(np.arange(len(variables)), tied) & smooth
-        applies = np.zeros((1 + places, len(variables) + 1, len(S)), bool)
+        applies = np.zeros((1 + places, len(variables) + 1, len(STATISTICS)), bool)
         for groups, chosen, statistics in (
             (slice(None), numeric, (S.LEVEL, S.OUTSIDE)),
             (slice(None), smooth, (S.SPREAD,)),

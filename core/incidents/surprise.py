@@ -47,6 +47,8 @@ _WAY = 1 * among(S.HIGHEST, S.JUMP, S.JOLT, S.MISFIT, S.OUTSIDE, S.NEW, S.DUPLIC
 """1 where only a rise is news, and -1 where only a fall is."""
 _ALIKE = among(S.REPEATED, S.ZERO)
 _CAUTION = np.where(among(S.JOLT), JOLT_CAUTION, 1)
+_CONSTANT, _SOME_DECIMALS = np.arcsin(np.sqrt([CONSTANT, 0.05]))
+"""As shares are kept."""
 
 
 class _Chosen:
@@ -100,7 +102,9 @@ class SurpriseScorer:
         Their residuals are not pooled, since one wild value shows in all of those. Nor are independent rows, where
         tied columns only repeat each other's sampling error.
         """
-        jolts = (scores.are_jolts & (scores.statistic != S.JOLT) & (scores.score >= NEAR)).nonzero()[0]
+        if np.count_nonzero(near := scores.score >= NEAR) < 2:
+            return scores
+        jolts = (scores.are_jolts & (scores.statistic != S.JOLT) & near).nonzero()[0]
         jolts = jolts[self.gauge.scales.inflation[scores.owner[jolts]] > 1]
         if len(jolts) > 1:
             leader = int(scores.owner[jolts[scores.score[jolts].argmax()]])
@@ -165,7 +169,7 @@ class SurpriseScorer:
             gone = (statistic == S.SHARE) & (chosen.observed < expected)
             effect = np.where(gone, np.minimum(effect, 0.6 * expected), effect)
         if chosen.has(S.FRACTIONAL):
-            effect[(statistic == S.FRACTIONAL) & (share_of(expected) > 0.05)] = COMMONPLACE_EFFECT
+            effect[(statistic == S.FRACTIONAL) & (expected > _SOME_DECIMALS)] = COMMONPLACE_EFFECT
         if chosen.has(S.NEW):
             new = chosen.of(S.NEW)
             effect[new[self._is_open_ended(chosen.series[new], spells)]] = COMMONPLACE_EFFECT
@@ -184,7 +188,7 @@ class SurpriseScorer:
         """Moves the harmless way. And slices and ties come and go: one that is new, or just back, is first watched."""
         past, way, is_sliced = self.gauge.past.values, _WAY[chosen.statistic], chosen.group > 0
         if chosen.has(S.REPEATED, S.ZERO):
-            way[_ALIKE[chosen.statistic] & (is_sliced | (share_of(expected) < CONSTANT))] = 1
+            way[_ALIKE[chosen.statistic] & (is_sliced | (expected < _CONSTANT))] = 1
         wanted = min(MEDIUM, len(past) // 4)
         found = ((chosen.observed - expected) * way < 0) | (is_sliced & (known < wanted))
         if chosen.has(S.RESIDUAL, S.MISFIT, S.JOLT):
@@ -221,7 +225,7 @@ class SurpriseScorer:
         if len(shares):
             rows = self._sizes.rows[chosen.series[shares]]
             rarest = 0.5 / (rows * np.maximum(known[shares], 1) + 1)
-            p, q = share_of(chosen.observed[shares]), share_of(expected[shares])
+            p, q = share_of(np.array([chosen.observed[shares], expected[shares]]))
             q = np.minimum(np.maximum(q, rarest), 1 - rarest)
             z[shares] = np.sqrt(np.abs(2 * rows * (xlogy(p, p / q) + xlogy(1 - p, (1 - p) / (1 - q)))))
         if chosen.has(S.RATE) and self.now.stretch.cut.seconds is not None:

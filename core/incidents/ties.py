@@ -88,8 +88,11 @@ class Ties:
 
     def with_related(self, variables: Sequence[int]) -> set[int]:
         """Some variables, and all that move with them."""
-        lines = (self._are_related[self.positions[one]].tolist() for one in variables if one in self.positions)
-        return set(variables).union(*(compress(self.positions, line) for line in lines))
+        found = set(variables)
+        for one in variables:
+            if one in self.positions:
+                found.update(compress(self.positions, self._are_related[self.positions[one]].tolist()))
+        return found
 
     def related(self, variable: int, partial: bool = False) -> list[int]:
         """The others that move with a variable; or, if `partial`, whose residuals lean on it. The closest first."""
@@ -118,9 +121,10 @@ class Completed:
     def __init__(self, gaussian: Gaussian, z: Floats, broken: Bools | None) -> None:
         self._gaussian, self.z, self._filled = gaussian, z, z - gaussian.mean
         self._absent = np.isnan(z) if broken is None else np.isnan(z) | broken
-        self._lacking = np.flatnonzero(self._absent.any(axis=1))
-        self._doubt, self._unusable = np.zeros((len(z), len(z))), np.empty(0, np.intp)
-        if len(self._lacking):
+        self._doubt = np.zeros((len(z), len(z)))
+        self._lacking = self._unusable = np.empty(0, np.intp)
+        if np.count_nonzero(self._absent):
+            self._lacking = self._absent.any(axis=1).nonzero()[0]
             self._fill()
 
     def _fill(self) -> None:
@@ -157,9 +161,10 @@ class Completed:
         reach = (_CLIP if clipped else np.inf) * np.maximum(np.sqrt(gaussian.covariance.diagonal()), 1)[:, None]
         whole = np.empty((size + 1, rows))
         whole[0] = 1
-        self._filled.clip(-reach, reach, out=whole[1:])
+        np.minimum(np.maximum(self._filled, -reach, out=whole[1:]), reach, out=whole[1:])
         whole[1:] += gaussian.mean
-        whole[:, self._unusable] = 0
+        if len(self._unusable):
+            whole[:, self._unusable] = 0
         moments = whole @ whole.T
         moments[1:, 1:] += self._doubt
         return moments / rows
@@ -167,9 +172,11 @@ class Completed:
 
 def _patterns(absent: Bools) -> list[Ints]:
     """The rows that lack the same variables, the commonest such set first."""
-    if absent.all():
+    if np.count_nonzero(absent) == absent.size:
         return [np.arange(absent.shape[1])]
-    rows = np.flatnonzero(absent.any(axis=0))
+    rows = absent.any(axis=0).nonzero()[0]
+    if len(absent) == 1:
+        return [rows]
     packed = np.packbits(absent.take(rows, axis=1), axis=0)
     order = np.lexsort(packed[::-1])
     rows, packed = rows[order], packed.take(order, axis=1)

@@ -79,9 +79,23 @@ class Tracker:
                 self._confirmer.note_brief(standing[-1], case.peak)
 
         scores, early = self._confirmer.surprises(scorer, spells, self.cases, self._outputs)
-        sampler = Sampler(gauge, now, fetch, self._broken)
-        explainer = Explainer(gauge, now, scores, spells, self._outputs, bounds, sampler, remarks)
         owners = [one for one in ranked_owners(scores, self._outputs) if not self._is_due(one, scores, scorer.lags)]
+        if owners or self.open:
+            sampler = Sampler(gauge, now, fetch, self._broken)
+            explainer = Explainer(gauge, now, scores, spells, self._outputs, bounds, sampler, remarks)
+            self._explain(owners, early, scorer, explainer)
+        if len(self.open) > MOST_OPEN:
+            self.accept(self.open[0], stretch.window, stretch, draw)
+
+        if broken != self._broken:
+            now = gauge.measure_again(now, self._broken)
+        gauge.record(now)
+        gauge.ties = gauge.ties.learned(now.completed.moments())
+        return Scores.join([scores, *standing])
+
+    def _explain(self, owners: list[int], early: set[int], scorer: SurpriseScorer, explainer: Explainer) -> None:
+        """Admit the causes of the owners' surprises, and look again at what is open."""
+        gauge = self.gauge
         # What comes back after a week is news again: people have long put it aside.
         short_lags = [
             lag for lag in scorer.lags if lag <= self._cycles.get("day", 0 if self._cycles else LONGEST_RETURN)
@@ -93,14 +107,6 @@ class Tracker:
             self._admit(Case.of(cause, explainer, first), explainer, short_lags)
         for case in self.open:
             case.look_again(scorer, explainer, self._spells)
-        if len(self.open) > MOST_OPEN:
-            self.accept(self.open[0], stretch.window, stretch, draw)
-
-        if broken != self._broken:
-            now = gauge.measure_again(now, self._broken)
-        gauge.record(now)
-        gauge.ties = gauge.ties.learned(now.completed.moments())
-        return Scores.join([scores, *standing])
 
     def accept(self, case: Case, window: int, stretch: Stretch | None, draw: Draw) -> None:
         """Close an incident, and take its state for the normal one. Ties that it broke are learned anew."""

@@ -1,10 +1,11 @@
 """Whether one factor, or one offset, maps a column's values back to their usual ones."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..numerics.quantiles import middle
 
 LEVELS = np.linspace(0.1, 0.9, 9)
@@ -44,10 +45,18 @@ class Conversion:
 
 def deciles(values: Floats) -> Floats:
     """As `np.quantile` gives them, which takes ten times as long for the few values of a window."""
-    ordered, ranks = np.sort(values), (len(values) - 1) * LEVELS
+    ends, parts = _decile_places(len(values))
+    nearer, farther = np.sort(values).take(ends, mode="clip")
+    return nearer + (farther - nearer) * parts
+
+
+@lru_cache(maxsize=256)
+def _decile_places(count: int) -> tuple[Ints, Floats]:
+    """The ranks of the nearer and of the farther value, and how far each decile lies from the nearer."""
+    ranks = (count - 1) * LEVELS
     below = ranks.astype(np.intp)
-    low, high, part = ordered[below], ordered.take(below + 1, mode="clip"), ranks - below
-    return np.where(part < 0.5, low + (high - low) * part, high - (high - low) * (1 - part))
+    part = ranks - below
+    return np.array([below + (part >= 0.5), below + (part < 0.5)]), np.minimum(part, 1 - part)
 
 
 def gap(now: Floats, usual: Floats) -> float:

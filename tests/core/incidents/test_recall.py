@@ -2,12 +2,14 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import driftscope
 import numpy as np
 import pandas as pd
 from deliveries import deliveries, during, pages, run
 from driftscope.core.incidents import recall
+from driftscope.core.incidents.stage import IncidentsStage
 from streams import result_bytes
 
 
@@ -44,3 +46,20 @@ driftscope.Monitor(stages="drift").fit(table[:600]).check(table[600:])
 print(*(name for name in sys.modules if "core.performance" in name or "incidents.model" in name))
 """
     assert not subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout.strip()
+
+
+def test_a_saved_state_stays_as_it_was_while_later_windows_are_judged(tmp_path, monkeypatch):
+    """It may still be waiting to be written."""
+    saved, save = [], IncidentsStage.save
+
+    def save_and_note(stage):
+        parts = save(stage)
+        saved.extend((part, replace(part).digest) for part in parts.values())
+        return parts
+
+    monkeypatch.setattr(IncidentsStage, "save", save_and_note)
+    table = deliveries(10)
+    table.loc[during(table, 1, 3, site="north"), "wait"] /= 60
+    table.loc[during(table, 4, 6), "wait"] /= 60
+    assert pages(run(table, tmp_path / "store"))
+    assert saved and all(replace(part).digest == digest for part, digest in saved)
