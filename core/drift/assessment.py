@@ -165,7 +165,7 @@ class Assessor:
         """For the image columns that drifted, unless it is by missing images."""
         found = {}
         for source in self.images:
-            if (leads := blame.leads.get(most_blamed[source])) and results.test[leads[0]] != Test.MISSING:
+            if (leads := blame.leads.get(most_blamed[source])) and results.test_of(leads[0]) != Test.MISSING:
                 paths = cells[source].combine_chunks()
                 found[source] = picture_change(self.detector, results, blame.leads, source, tested, paths)
         return {source: change for source, change in found.items() if change is not None}

@@ -111,7 +111,7 @@ def assign_blame(detector: Detector, results: TestResults, alpha: float) -> Blam
     grown = {
         variable: value
         for variable, found in leads.items()
-        if not detector.model.categorical[variable] and results.test[found[0]] != Test.MISSING and own[found].any()
+        if not detector.model.categorical[variable] and results.test_of(found[0]) != Test.MISSING and own[found].any()
         if (value := grown_value(detector.ordered[variable], results.rows.values[variable]))
     }
     kind = _kind(detector, results, leads[order[0]][0], limit, list(grown))
@@ -125,7 +125,7 @@ def _speaks_for_itself(detector: Detector, results: TestResults, finding: int, h
     """
     variable = results.variable[finding]
     is_apart = variable != NONE and results.partner[finding] == NONE and variable not in detector.model.modelled
-    return bool(results.test[finding] == Test.WILD or (is_apart and not has_rival))
+    return bool(results.test_of(finding) == Test.WILD or (is_apart and not has_rival))
 
 
 def _largest(results: TestResults, values: Floats, size: int) -> Floats:
@@ -172,28 +172,30 @@ def _leads(results: TestResults, variable: int, limit: float) -> list[int]:
     if not len(telling):
         return [int(mine[0])]
     telling = telling[np.abs(results.z[telling]) >= WORTH_TELLING * np.abs(results.z[telling]).max()]
-    telling = telling[np.argsort((results.test[telling] == Test.CATEGORY) & (results.z[telling] < 0), kind="stable")]
+    telling = telling[
+        np.argsort(among(results.test[telling], (Test.CATEGORY,)) & (results.z[telling] < 0), kind="stable")
+    ]
     best = dict(zip(results.test[telling[::-1]].tolist(), telling[::-1].tolist(), strict=True))
     return [best[test] for test in PLAINEST_FIRST if test in best]
 
 
 def _kind(detector: Detector, results: TestResults, lead: int, limit: float, coded: list[int]) -> DriftKind:
     """The `coded` variables count as categories. Rows with a rare code are surprising, and yet nothing new."""
-    if results.test[lead] in QUALITY and results.variable[lead] not in coded:
+    if results.test_of(lead) in QUALITY and results.variable[lead] not in coded:
         return "quality"
-    if results.test[lead] == Test.WILD:
+    if results.test_of(lead) == Test.WILD:
         return "uncovered"
     statistics, left = detector.statistics, np.abs(detector.reweighed(results))
     z, observed, expected = (figure[: len(left)] for figure in (results.z, results.observed, results.expected))
     beyond = among(statistics.test, UNCOVERED) & (np.minimum(z, left) > SUSPECT_Z)
-    beyond &= (statistics.test != Test.NOVELTY) | (expected < RARE)
+    beyond &= ~among(statistics.test, (Test.NOVELTY,)) | (expected < RARE)
     if coded:
         of_codes = np.isin(statistics.variable, [*coded, NONE]) | np.isin(statistics.partner, coded)
         beyond[of_codes], left[of_codes] = False, 0
     if (beyond & (observed - expected >= UNCOVERED_EXCESS)).any() or beyond[results.log_p[: len(left)].argmin()]:
         return "uncovered"
     left[among(statistics.test, (Test.CATEGORY, Test.REGIMES))] = 0
-    if (results.log_p[results.test == Test.CATEGORY] <= limit).any():
+    if (results.log_p[among(results.test, (Test.CATEGORY,))] <= limit).any():
         categorical = np.append(detector.model.categorical, False)
         left[categorical[statistics.variable] | categorical[statistics.partner]] = 0
     elif not coded and not len(results.grown_regimes):

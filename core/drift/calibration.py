@@ -127,7 +127,8 @@ class NullDistribution:
         z = mean_z(change / moments.deviation * np.sqrt(counted / variance), rows, moments)
         z[..., self.shares] = 0
         shares = self.shares & (np.abs(change) >= SMALLEST_SHARE * self.min_effect)
-        z[shares] = share_z(mean[shares], rows[shares], expected[shares], reference_rows[shares])
+        if np.count_nonzero(shares):
+            z[shares] = share_z(mean[shares], rows[shares], expected[shares], reference_rows[shares])
         z[(count < 1) | self._mute] = 0
         return student_z(np.where(self.rises, np.maximum(z, 0), z), freedom)
 

@@ -1,5 +1,6 @@
 """All tests of one reference, and their combination into one p-value."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -62,14 +63,18 @@ class TestResults:
     gatherings: Mapping[str, Gathering]
     """By image column, in the order of the last findings."""
 
+    def test_of(self, finding: int) -> Test:
+        """NumPy takes a hundred times as long to compare one of its own numbers with a `Test`."""
+        return Test(self.test.item(finding))
+
     @cached_property
     def p_value(self) -> float:
-        return float(max(np.exp(min(self.log_p.min(), 0)), SMALLEST_P))
+        return max(math.exp(min(self.log_p.min(), 0)), SMALLEST_P)
 
     @cached_property
     def grown_regimes(self) -> Ints:
         """The findings of the regimes that clearly hold more of the rows than they did."""
-        return np.flatnonzero((self.test == Test.REGIMES) & (self.z > GROWN_Z))
+        return np.flatnonzero(among(self.test, (Test.REGIMES,)) & (self.z > GROWN_Z))
 
 
 class Detector:
@@ -176,9 +181,9 @@ class Detector:
 
     def score(self, results: TestResults, finding: int, rows: Rows) -> Floats:
         """Each row's part in a statistic, a point mass or a wild value."""
-        if results.test[finding] == Test.STUCK:
+        if results.test_of(finding) == Test.STUCK:
             return (rows.values[results.variable[finding]] == results.mark[finding]).astype(np.float32)
-        if results.test[finding] == Test.WILD:
+        if results.test_of(finding) == Test.WILD:
             variable = results.variable[finding]
             at = int(self.model.varied.searchsorted(variable))
             return self.wild.are_wild(at, rows.values[variable], results.mark[finding]).astype(np.float32)

@@ -83,9 +83,10 @@ class NormalisingTransform:
             with np.errstate(over="ignore"):
                 moved = values[some if lines is None else lines[some]] - self.origin[some]
                 np.divide(moved, self.knee[some], out=z, casting="same_kind")
-            np.subtract(_signed_log(z.clip(-1e30, 1e30, out=z)), self.centre[some].astype(np.float32), out=z)
+            np.minimum(np.maximum(z, -1e30, out=z), 1e30, out=z)
+            np.subtract(_signed_log(z), self.centre[some].astype(np.float32), out=z)
             z /= self.spread[some].astype(np.float32)
-            if (far := np.abs(z) > EDGE).any():
+            if np.count_nonzero(far := np.abs(z) > EDGE):
                 z[far] = np.copysign(EDGE + np.log1p(np.abs(z[far]) - EDGE), z[far])
         return found
 

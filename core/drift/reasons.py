@@ -42,23 +42,25 @@ class Reasons:
 
     def of_variable(self, index: int) -> list[str]:
         """The plainest finding that shows, and its likely cause or how the variable stands to the other columns."""
-        change, tests, leads = self._change(index), self.results.test, self.blame.leads[index]
-        if change.variable.derived and tests[leads[0]] != Test.MISSING:
+        change, test_of, leads = self._change(index), self.results.test_of, self.blame.leads[index]
+        if change.variable.derived and test_of(leads[0]) != Test.MISSING:
             return self._content(change)
         if index in self.blame.grown and (grown := change.grown()):
             return [grown]
         new = self._new_categories(change)
         named = listed(new, MOST_NAMED, LONGEST_NAME)
-        if new and tests[leads[0]] == Test.UNSEEN:
+        if new and test_of(leads[0]) == Test.UNSEEN:
             some, share = "categories" if len(new) > 1 else "a category", percent(self.results.observed[leads[0]])
             return [f"{change.name} has {some} that the reference lacks in {share} of the rows: {named}."]
-        told = ((tests[lead], sentence) for lead in leads if (sentence := self._sentence(change, lead)))
+        told = ((test_of(lead), sentence) for lead in leads if (sentence := self._sentence(change, lead)))
         test, first = next(told, None) or (None, change.overall() or self._slight(change))
         more = [f"New in {change.name}: {named}."] if new else []
         if test in (Test.MEAN, Test.SPREAD, Test.RANGE, Test.SHAPE):
             more = self._likely_cause(change)
         if not more and test == Test.MEAN and change.closest is not None:
-            more = [sentence for lead in leads if tests[lead] == Test.RESIDUAL and (sentence := change.sentence(lead))]
+            more = [
+                sentence for lead in leads if test_of(lead) == Test.RESIDUAL and (sentence := change.sentence(lead))
+            ]
         return [first, *more] if first else more
 
     def of_window(self, sentences: dict[str, list[str]], drifted: int, doubt: str | None) -> list[str]:
@@ -77,7 +79,7 @@ class Reasons:
 
     def _sentence(self, change: VariableChange, finding: int) -> str | None:
         """A pair is told in one way, whichever is asked: of an output, a number, or the one more to blame."""
-        if self.results.test[finding] != Test.CORRELATION:
+        if self.results.test_of(finding) != Test.CORRELATION:
             return change.sentence(finding)
         detector, order = self.detector, self.blame.order.tolist()
         pair = int(detector.statistics.variable[finding]), int(detector.statistics.partner[finding])
@@ -90,7 +92,7 @@ class Reasons:
 
     def _slight(self, change: VariableChange) -> str | None:
         """The two means, where that is all there is to tell: a large window shows small shifts."""
-        if self.results.test[self.blame.leads[change.index][0]] != Test.MEAN or not len(change.now):
+        if self.results.test_of(self.blame.leads[change.index][0]) != Test.MEAN or not len(change.now):
             return None
         return f"{change.name} averages {against(change.now.mean(), change.before.mean())}."
 
@@ -99,7 +101,7 @@ class Reasons:
         results, grown = self.results, self.results.grown_regimes
         if self.blame.kind == "uncovered":
             share, lead = float(results.uncovered.mean()), next(iter(self.blame.leads.values()))[0]
-            if share >= VISIBLE_SHARE and results.test[lead] not in (Test.UNSEEN, Test.RANGE, Test.WILD):
+            if share >= VISIBLE_SHARE and results.test_of(lead) not in (Test.UNSEEN, Test.RANGE, Test.WILD):
                 place = self._whereabouts(np.flatnonzero(results.uncovered))
                 around = f" They lie around {place}." if place and share < 0.5 else ""
                 return f"{percent(share)} of the rows are unlike almost all of the reference's.{around}"
@@ -145,7 +147,7 @@ class Reasons:
         for index, (first, *_) in self.blame.leads.items():
             variable = self.detector.variables[index]
             is_measure = not any(map(str.isdigit, variable.name.removeprefix(source)))
-            if variable.source == source and is_measure and results.test[first] == Test.MEAN:
+            if variable.source == source and is_measure and results.test_of(first) == Test.MEAN:
                 measure = self._change(index)
                 if words := measure.level():
                     sentences.append(f"The measure '{_aspect(measure)}' {words}.")

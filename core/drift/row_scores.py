@@ -12,7 +12,7 @@ from .detector import Detector, TestResults
 from .fitting import SCORE_LEVELS
 from .model import ReferenceModel, Rows
 from .reference import WINDOW_CELLS, row_limit
-from .row_statistics import SHARES, UNCOVERED, Test
+from .row_statistics import SHARES, UNCOVERED, Test, among
 
 BLOCK_ROWS = 4096
 TAIL = 0.1
@@ -46,14 +46,14 @@ def drifting_rows(detector: Detector, results: TestResults, blame: Blame, values
         return values[:, first] == blame.grown[first].value
     whole = results.rows.values.shape[1] == len(values)
     blocks = [results.rows] if whole else _blocks(detector.model, values)
-    leads = [found[0] for found in blame.leads.values() if results.test[found[0]] != Test.CONTENT][:MOST_LEADS]
+    leads = [found[0] for found in blame.leads.values() if results.test_of(found[0]) != Test.CONTENT][:MOST_LEADS]
     if not leads:
         return np.zeros(len(values), bool)
-    if blame.kind == "uncovered" and results.test[leads[0]] not in (*UNCOVERED, Test.WILD):
+    if blame.kind == "uncovered" and results.test_of(leads[0]) not in (*UNCOVERED, Test.WILD):
         return (scores > STRANGE) | np.concatenate([rows.outside.any(axis=(0, 1)) for rows in blocks])
-    if blame.kind == "proportions" and len(results.grown_regimes) and results.test[leads[0]] != Test.CATEGORY:
+    if blame.kind == "proportions" and len(results.grown_regimes) and results.test_of(leads[0]) != Test.CATEGORY:
         leads = list(results.grown_regimes)
-    elif blame.joint and len(crowded := np.flatnonzero((results.test == Test.CELLS) & (results.z > SUSPECT_Z))):
+    elif blame.joint and len(crowded := np.flatnonzero(among(results.test, (Test.CELLS,)) & (results.z > SUSPECT_Z))):
         leads = list(crowded)
     sides, limits = np.sign(results.z[leads]), np.array([_limit(detector, results, lead) for lead in leads])
     shown = np.hstack([[detector.score(results, lead, rows) for lead in leads] for rows in blocks])
@@ -62,7 +62,7 @@ def drifting_rows(detector: Detector, results: TestResults, blame: Blame, values
 
 def _limit(detector: Detector, results: TestResults, lead: int) -> float:
     side = float(np.sign(results.z[lead]))
-    if results.test[lead] in (*SHARES, Test.WILD, Test.REGIMES, Test.CELLS):
+    if results.test_of(lead) in (*SHARES, Test.WILD, Test.REGIMES, Test.CELLS):
         return side / 2
     scores = side * detector.score(results, lead, detector.held_out)
     return interpolated(np.sort(scores), 1 - TAIL)

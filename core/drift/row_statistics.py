@@ -141,8 +141,12 @@ class RowStatistics:
 
     def of_test(self, test: Test) -> slice:
         """The positions of a test's statistics."""
-        own = [family.where for family in self.families if family.test is test]
-        return slice(own[0].start, own[-1].stop) if own else slice(0)
+        return self._positions.get(test, slice(0))
+
+    @cached_property
+    def _positions(self) -> dict[Test, slice]:
+        starts = {family.test: family.where.start for family in reversed(self.families)}
+        return {family.test: slice(starts[family.test], family.where.stop) for family in self.families}
 
     def family(self, where: slice) -> Family:
         test, variable, mark = Test(self.test[where.start]), self.variable[where], self.mark[where]

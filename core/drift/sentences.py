@@ -52,7 +52,7 @@ class VariableChange:
 
     def sentence(self, finding: int) -> str | None:
         """For any finding but that of a pair."""
-        results, test = self.results, Test(self.results.test[finding])
+        results, test = self.results, self.results.test_of(finding)
         mark, observed, expected = results.mark[finding], results.observed[finding], results.expected[finding]
         if test == Test.MISSING:
             return f"{self.variable.source} is missing {share_against(observed, expected)}."

@@ -41,6 +41,18 @@ def test_totals_of_overlapping_windows_are_those_of_the_known_scores(held_out, i
         assert np.array_equal(totals.spells[at, ranges], spells)
 
 
+@pytest.mark.parametrize("variables_missing", [False, True])
+def test_a_small_window_has_the_totals_that_blocks_give(held_out, variables_missing):
+    statistics = RowStatistics.fit(held_out, np.sort(held_out.values), np.random.default_rng(0))
+    values = held_out.values[:, :90] * np.where(np.arange(14) < 6, 3, 1)[:, None]
+    scored = Scores(statistics, Rows(held_out.model, values if variables_missing else np.nan_to_num(values)))
+    idle = [row_statistics.Test.STEPS]
+    found, expected = scored.totals(idle, [RANGE]), scored.totals(idle, [RANGE], np.array([0]), 90)
+    assert expected.spells.any()
+    for name, figure in vars(expected).items():
+        assert getattr(found, name) == pytest.approx(figure, abs=1e-3)
+
+
 def test_held_out_categories_are_unseen_if_only_their_own_fold_has_them(held_out):
     codes = held_out.values[13]
     expected = [~np.isin(own, np.delete(codes.reshape(6, -1), at, 0)) for at, own in enumerate(codes.reshape(6, -1))]
