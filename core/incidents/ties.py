@@ -124,7 +124,7 @@ class Completed:
         self._doubt = np.zeros((len(z), len(z)))
         self._lacking = self._unusable = np.empty(0, np.intp)
         if np.count_nonzero(self._absent):
-            self._lacking = self._absent.any(axis=1).nonzero()[0]
+            self._lacking = np.flatnonzero(self._absent.any(axis=1))
             self._fill()
 
     def _fill(self) -> None:
@@ -174,7 +174,7 @@ def _patterns(absent: Bools) -> list[Ints]:
     """The rows that lack the same variables, the commonest such set first."""
     if np.count_nonzero(absent) == absent.size:
         return [np.arange(absent.shape[1])]
-    rows = absent.any(axis=0).nonzero()[0]
+    rows = np.flatnonzero(absent.any(axis=0))
     if len(absent) == 1:
         return [rows]
     packed = np.packbits(absent.take(rows, axis=1), axis=0)
