@@ -68,3 +68,11 @@ def test_the_stored_degree_is_that_of_the_stored_rows(tmp_path):
         assert line["degree"] == pytest.approx(expected, abs=1e-5)
     assert store.windows[-1]["degree"] > 2 * store.windows[0]["degree"]
     assert store.table(2, "degrees").sort_by("degree")["column"][-1].as_py() == "b"
+
+
+def test_a_monitors_tables_are_the_same_whenever_they_are_read():
+    table = drifting_table(900).drop_columns(["day", "label"])
+    windows = [table.slice(at, 100) for at in range(300, 900, 100)]
+    eager, late = (driftscope.Monitor(stages="drift").fit(table[:300]) for _ in range(2))
+    expected = [dict(eager.check(window).tables) for window in windows]
+    assert [dict(result.tables) for result in [late.check(window) for window in windows]] == expected
