@@ -56,7 +56,8 @@ class _Promise:
     """Shared by the mappings that were joined, so that the value is made once."""
 
     def __init__(self, make: Callable[[], Any]) -> None:
-        self._make, self._made = make, cast(list[Any], [])
+        self._make = make
+        self._made: list[Any] = []
 
     def __call__(self) -> Any:
         if not self._made:
