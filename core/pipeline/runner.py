@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..contract.stage import Context, Output, Stage, Work
+from ..numerics.lazy import LazyMapping
 from ..numerics.libraries import one_thread_each
 from ..settings import Settings
 from ..sources.buffers import Cells, from_numpy
@@ -50,12 +51,12 @@ def window_result(work: Work, context: Context, state: Mapping[str, Mapping[str,
         line |= output.measures.to_json()
         per_row = {name: column for name, column in per_row.items() if name not in output.per_row}
         per_row |= output.per_row  # A column that is given again takes the later place.
-        tables |= output.tables
         for earlier, measures in output.revisions.items():
             revisions[earlier] = Measures.from_json((revisions.get(earlier, measures) | measures).to_json())
+    results = pa.table({name: _as_arrow(column) for name, column in per_row.items()})
     return Result(
         Summary.from_json(line),
-        tables | {"results": pa.table({name: _as_arrow(column) for name, column in per_row.items()})},
+        LazyMapping.join(tables, *(output.tables for output in outputs), {"results": results}),
         state,
         revisions,
     )

@@ -105,12 +105,12 @@ class Incident:
 def incidents_table(incidents: Iterable[Incident]) -> pa.Table:
     """`impact` is kept as JSON."""
     lines = [vars(one) | {"impact": one.impact and json.dumps(one.impact)} for one in incidents]
-    return pa.Table.from_pylist(lines, _schema())
+    return pa.Table.from_batches([pa.RecordBatch.from_struct_array(pa.array(lines, _line_type()))])
 
 
 @cache
-def _schema() -> pa.Schema:
-    return pa.schema([(one.name, arrow_type(str if one.name == "impact" else one.type)) for one in fields(Incident)])
+def _line_type() -> pa.StructType:
+    return pa.struct([(one.name, arrow_type(str if one.name == "impact" else one.type)) for one in fields(Incident)])
 
 
 def table_incidents(table: pa.Table | None) -> list[Incident]:
