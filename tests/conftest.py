@@ -23,6 +23,7 @@ def private_environment(tmp_path_factory):
 
 SLOW = ("flows/", "viewer/", "core/versions/", "core/features/images/", "cli/test_demo.py", "test_manual.py")
 SLOW += ("core/notify/test_ledger.py", "core/pipeline/test_untidy_feed.py", "core/store/test_safety.py")
+SLOW += ("core/pipeline/test_overlap.py", "core/pipeline/test_bookmark")
 SLOW += ("cli/test_locate.py", "cli/test_on_call.py", "core/sources/test_expansion.py", "stores/")
 SLOW += tuple(f"core/incidents/test_{name}.py" for name in ("handling", "messy_tables", "model", "stage", "stretches"))
 """These start servers, browsers or many processes, train networks, or make hundreds of runs."""
