@@ -11,6 +11,7 @@ import argparse
 import json
 import shutil
 import subprocess
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
@@ -94,8 +95,11 @@ def drift(folder, new, python):
     print(f"30 days, --stages drift: {ours:.1f} s, with imports, reading and the store")
     if python:
         command = [python, Path(__file__).with_name("daily_nannyml.py"), stream.source, str(REFERENCE_DAYS)]
-        theirs = json.loads(subprocess.check_output(command).splitlines()[-1])
-        print(f"  NannyML's two detectors: {theirs:.1f} s, without those. Ours is {ours / theirs:.2f} of that")
+        began = time.perf_counter()
+        detectors = json.loads(subprocess.check_output(command).splitlines()[-1])
+        whole = time.perf_counter() - began
+        print(f"  NannyML's two detectors, with imports and reading: {whole:.1f} s. Ours is {ours / whole:.2f} of that")
+        print(f"  without them: {detectors:.1f} s. Our whole process is {ours / detectors:.2f} of that")
 
 
 def wide(folder, old, new):

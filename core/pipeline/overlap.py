@@ -90,8 +90,7 @@ class Overlap:
                     yield from self._finish()
                     yield self._in_turn(work)
                 del work
-                while not self._has_room():
-                    yield self._finish_oldest()
+                yield from self._make_room()
             yield from self._finish()
         finally:
             calls = [call for window in self._under_way for call in window.calls]
@@ -121,8 +120,16 @@ class Overlap:
             steps[stage.name] = _then(partial(self._step, stage, work), needed, earlier)
         window.commit = _then(partial(self._commit, work), steps, before.commit if before else None)
 
-    def _has_room(self) -> bool:
-        return len(self._under_way) < MOST_WINDOWS and sum(one.cells for one in self._under_way) < HEAVY_CELLS
+    def _make_room(self) -> Iterator[Result]:
+        """Of a heavy window, only the commit goes on beside the next one."""
+        while len(self._under_way) > 1 and (len(self._under_way) >= MOST_WINDOWS or self._is_heavy()):
+            yield self._finish_oldest()
+        if self._is_heavy():
+            for step in self._under_way[0].steps.values():
+                step.result()
+
+    def _is_heavy(self) -> bool:
+        return sum(window.cells for window in self._under_way) >= HEAVY_CELLS
 
     def _finish(self) -> Iterator[Result]:
         while self._under_way:
