@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..numerics.change_points import split_contrasts
-from ..numerics.interpolation import interpolated
+from ..numerics.quantiles import interpolated
 from .blame import SUSPECT_Z, Blame
 from .detector import Detector, TestResults
 from .fitting import SCORE_LEVELS

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..numerics.blocks import runs
-from ..numerics.interpolation import interpolated
+from ..numerics.quantiles import interpolated
 from ..wording import against, counted, number, percent, share_against, shown
 from .blame import SUSPECT_Z, grown_value
 from .detector import Detector, TestResults

@@ -122,7 +122,7 @@ class NeighbourDistance:
         parts = max(min(_PARTS, len(points) // _LEAST_PART), 1)
         members = np.arange(parts)[:, None] + np.arange(0, len(points), parts)
         self._members = np.where(members < len(points), members, members[:, :1])  # a short part repeats a point
-        self._points, self._neighbours = points, Neighbours(points, self._members.ravel())
+        self._neighbours = Neighbours(points, self._members.ravel())
 
     def __call__(self, rows: Floats, groups: Ints | None = None) -> Floats:
         """With `groups`, the rows are the points themselves, and none meets a point of its own group."""
@@ -134,7 +134,7 @@ class NeighbourDistance:
             squared.reshape(-1, parts, size).argmin(axis=2, out=nearest[block])
         total = np.zeros(len(rows))
         for part in range(parts):
-            gaps = rows - self._points.take(self._members[part, nearest[:, part]], axis=0)
+            gaps = rows - self._neighbours.points.take(self._members[part, nearest[:, part]], axis=0)
             total += np.sqrt(np.einsum("ij,ij->i", gaps, gaps))
         return total / parts
 

@@ -37,3 +37,14 @@ def middle(values: Floats) -> float:
 def thinned(ordered: Floats, most: int) -> Floats:
     """At most `most` values with nearly the same distribution: the middle ones of so many equal parts."""
     return ordered if len(ordered) <= most else ordered[(2 * np.arange(most) + 1) * len(ordered) // (2 * most)]
+
+
+def interpolated(ordered: Floats, level: float) -> float:
+    """As `np.quantile`, whose set-up takes longer than sorting thousands of values. None may be missing.
+
+    >>> [interpolated(np.array([1.0, 2, 6]), level) for level in (0, 0.25, 0.875, 1)]
+    [1.0, 1.5, 5.0, 6.0]
+    """
+    whole, part = divmod(level * (len(ordered) - 1), 1)
+    low, high = ordered.item(int(whole)), ordered.item(min(int(whole) + 1, len(ordered) - 1))
+    return float(low + (high - low) * part if part < 0.5 else high - (high - low) * (1 - part))

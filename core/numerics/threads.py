@@ -27,8 +27,11 @@ _allowed: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
 def thread_count() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return _allowed.get() or _named_count() or min(cores, MOST_THREADS)
+    return _allowed.get() or _named_count() or min(_core_count(), MOST_THREADS)
+
+
+def _core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _named_count() -> int | None:

@@ -142,8 +142,8 @@ class Overlap:
 
     def _step(self, stage: Stage, work: Work, earlier: Mapping[str, _Done]) -> _Done:
         """`work.outputs` holds only what the runner has made ahead."""
-        own = work.with_outputs({name: done.output for name, done in earlier.items()})
         if state_of(work.window, stage.context.settings) == "ok":
+            own = work.with_outputs({name: done.output for name, done in earlier.items()})
             output = work.outputs.get(stage.name) or self._runner.stage(stage, own)
         else:
             output = stage.pass_over(work.with_outputs({}))
